@@ -1,0 +1,95 @@
+"""The shortest path of exactly L arcs over all cuts: O(L K²) time and O(L K) memory."""
+
+import numpy as np
+
+from .jit import Floats, Ints, inline, kernel, step
+from .prefix import centred_moments
+
+PROPORTIONAL, NEYMAN = 0, 1  # a stratum costs N S², or N S
+
+_SIZE, _HIGH, _LOW, _SQUARES = range(4)
+
+
+@inline
+def _arc_cost(size: float, squares: float, root: bool, ddof: float, min_size: float) -> float:
+    cost = squares * size / (size - ddof) if size > ddof else 0.0
+    cost = np.sqrt(cost * size) if root else cost
+    return cost if size >= min_size else np.inf
+
+
+@step
+def _extend(cells: Floats, open_arcs: Floats, last: int) -> None:
+    """Add cell `last` to the stratum that starts at each earlier cell."""
+    weight, high = cells[_SIZE, last], cells[_HIGH, last]
+    low, within = cells[_LOW, last], cells[_SQUARES, last]
+    if weight == 0:
+        return
+    highs, lows = cells[_HIGH], cells[_LOW]
+    sizes, offsets, squares = open_arcs[0], open_arcs[1], open_arcs[2]
+    for i in range(last + 1):
+        apart = (high - highs[i]) + (low - lows[i]) - offsets[i]
+        shift = apart * (weight / (sizes[i] + weight))
+        squares[i] += within + apart * shift * sizes[i]
+        offsets[i] += shift
+        sizes[i] += weight
+
+
+@step
+def _least_sum(reached: Floats, costs: Floats, scale: float) -> float:
+    # Non-negative floats order as their bits do, and an integer minimum vectorises.
+    least = np.float64(np.inf).view(np.int64)
+    for i in range(len(costs)):
+        least = min(least, np.float64(reached[i] + scale * costs[i]).view(np.int64))
+    return np.int64(least).view(np.float64)
+
+
+@kernel
+def shortest_path(
+    prefix: Floats,
+    cuts: Ints,
+    cost: int = PROPORTIONAL,
+    ddof: float = 0,
+    min_size: float = 0,
+    scales: Floats | None = None,
+) -> float:
+    """Fill `cuts` (L + 1 integers) with the best L strata, and return their total cost.
+
+    Stratum h holds entries `cuts[h]` to `cuts[h + 1] - 1` of a `prefix_moments` table. It costs
+    N S² (PROPORTIONAL) or N S (NEYMAN), times `scales[h]`, where S² = squares / (N - ddof), and
+    needs N >= `min_size`. Where no such strata exist, returns infinity and leaves `cuts` alone.
+    """
+    strata, count, root = len(cuts) - 1, len(prefix) - 1, cost == NEYMAN
+    if strata < 1 or not PROPORTIONAL <= cost <= NEYMAN:
+        raise ValueError("cuts needs at least two places; cost is PROPORTIONAL or NEYMAN")
+    factors = np.ones(strata)
+    if scales is not None:
+        for h in range(strata):
+            if len(scales) != strata or not 0 < scales[h] < np.inf:
+                raise ValueError("give one positive scale for each stratum")
+            factors[h] = scales[h]
+    cells, open_arcs, row = np.empty((4, count)), np.zeros((3, count)), np.empty(count)
+    for k in range(count):
+        size, mean, squares = centred_moments(prefix, k, k + 1)
+        cells[_SIZE, k], cells[_SQUARES, k] = size, squares
+        cells[_HIGH, k], cells[_LOW, k] = mean
+    best = np.full((strata + 1, count + 1), np.inf)
+    best[0, 0] = 0.0
+    sizes, sums = open_arcs[0], open_arcs[2]
+    for stop in range(1, count + 1):
+        _extend(cells, open_arcs, stop - 1)
+        for i in range(stop):
+            row[i] = _arc_cost(sizes[i], sums[i], root, ddof, min_size)
+        best[1, stop] = factors[0] * row[0]
+        for h in range(1, strata if stop == count else strata - 1):
+            best[h + 1, stop] = _least_sum(best[h], row[:stop], factors[h])
+    if best[strata, count] == np.inf:
+        return np.inf
+    cuts[strata] = count
+    for h in range(strata - 1, -1, -1):
+        least = np.inf
+        for i in range(cuts[h + 1]):
+            size, _, squares = centred_moments(prefix, i, np.int64(cuts[h + 1]))  # type: ignore[arg-type]
+            total = best[h, i] + factors[h] * _arc_cost(size, squares, root, ddof, min_size)
+            if total < least:
+                least, cuts[h] = total, i
+    return float(best[strata, count])

@@ -1,0 +1,210 @@
+"""The search graph: blocks of cuts for each boundary, and the arcs between them that survive."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .costs import TAKE_ALL
+from .cuts import balanced_row, cut_at_or_after, cut_at_or_before, is_large_enough
+from .jit import Floats, Ints, Record, Records, allocating, inline, step
+from .segments import MOMENT_FIELDS, MOMENTS, Rows, load, merge, segment, store, units_before
+
+# No dtype starts with MOMENT_FIELDS, or Numba would take it for a subtype of MOMENTS and warn.
+# The moments of a block are those of the rows between its two end cuts.
+BLOCK = np.dtype(
+    [
+        *[(name, "f8") for name in ("low", "high", "least_noise", "slack")],
+        *MOMENT_FIELDS,
+        # How far running sums over the block stray from a straight line, where `scanned`.
+        *[(name, "f8") for name in ("sum_drift", "squares_excess", "squares_shortfall")],
+        *[(name, "i8") for name in ("lo", "hi", "boundary", "best_in", "best_out")],
+        *[(name, "i4") for name in ("child", "children")],
+        ("scanned", "?"),
+    ],
+    align=True,
+)
+# The moments of an arc are those of its core: the rows that it holds wherever its cuts fall.
+ARC = np.dtype(
+    [
+        *[(name, "f8") for name in ("least", "most")],  # its possible sample sizes
+        *MOMENT_FIELDS,
+        ("through", "f8"),  # the best bound of a path through it; infinite once it is dropped
+        *[(name, "i4") for name in ("left", "right")],
+    ]
+)
+
+
+class Graph(NamedTuple):
+    """Blocks and arcs, both in order of stratum. Node 2 b + e is end e of block b."""
+
+    blocks: Records
+    arcs: Records
+    priced: Floats  # at 4 arc + 2 left end + right end
+    forward: Floats  # by node
+    backward: Floats
+    entry: Ints  # by node: 2 arc + left end, on the best path to it
+
+
+@inline
+def ends(block: Record) -> int:
+    return 2 if block.hi > block.lo else 1
+
+
+@inline
+def cut_of(blocks: Records, node: int) -> int:
+    return int(blocks[node >> 1].hi if node & 1 else blocks[node >> 1].lo)
+
+
+@inline
+def is_bucket(rows: Rows, row: int) -> bool:
+    return len(rows.buckets) > 0 and bool(rows.buckets[row].high > rows.value[row])
+
+
+@inline
+def can_split(rows: Rows, block: Record) -> bool:
+    width = block.hi - block.lo
+    return bool(width > 1 or (width == 1 and not is_bucket(rows, block.lo)))
+
+
+@step
+def _scan_block(rows: Rows, block: Record) -> None:
+    variance = block.squares / block.units
+    total = squares = 0.0
+    for i in range(block.lo, block.hi):
+        value = rows.value[i]
+        block.low, block.high = min(block.low, value), max(block.high, value)
+        if len(rows.noise):
+            block.least_noise = min(block.least_noise, rows.noise[i])
+        units = units_before(rows, i + 1) - units_before(rows, i)
+        distance = (value - block.anchor) - block.offset
+        total += units * distance
+        squares += units * (distance * distance - variance)
+        if i + 1 < block.hi and rows.key[i] != rows.key[i + 1]:
+            block.sum_drift = max(block.sum_drift, abs(total))
+            block.squares_excess = max(block.squares_excess, squares)
+            block.squares_shortfall = max(block.squares_shortfall, -squares)
+
+
+@step
+def _fill_block(rows: Rows, block: Record, boundary: int, lo: int, hi: int) -> None:
+    block.boundary, block.lo, block.hi = boundary, lo, hi
+    store(block, segment(rows, lo, hi))
+    block.low = block.high = block.least_noise = 0.0
+    block.sum_drift = block.squares_excess = block.squares_shortfall = 0.0
+    block.scanned = hi > lo and not rows.monotone
+    if hi > lo:
+        last = rows.buckets[hi - 1].high if len(rows.buckets) else rows.value[hi - 1]
+        block.low, block.high = min(rows.value[lo], last), max(rows.value[lo], last)
+        if len(rows.noise):
+            block.least_noise = min(rows.noise[lo], rows.noise[hi - 1])
+    if block.scanned:
+        _scan_block(rows, block)
+
+
+@inline
+def _limit_units(
+    rows: Rows, stage: Record, arc: Record, left: Record, right: Record, least: float, most: float
+) -> bool:
+    """Set the arc's possible sample sizes; false if it holds no valid stratum."""
+    if not is_large_enough(rows, stage, left.lo, right.hi):
+        return False
+    arc.least = max(least, arc.units) if stage.kind == TAKE_ALL else least
+    arc.most = min(most, units_before(rows, right.hi) - units_before(rows, left.lo))
+    return bool(arc.least <= arc.most)
+
+
+@allocating
+def _graph_of(blocks: Records, arcs: Records) -> Graph:
+    nodes = 2 * len(blocks)
+    priced, entry = np.empty(4 * len(arcs)), np.empty(nodes, np.int64)
+    return Graph(blocks, arcs, priced, np.empty(nodes), np.empty(nodes), entry)
+
+
+@allocating
+def first_graph(rows: Rows, stages: Records) -> Graph:
+    """One block for each boundary, holding every cut that it may take."""
+    count = len(stages)
+    blocks, arcs = np.empty(count + 1, BLOCK), np.empty(count, ARC)
+    for h in range(count + 1):
+        lo = hi = len(rows.key)
+        if h < count:
+            lo, hi = stages[h].first_start, stages[h].last_start
+        _fill_block(rows, blocks[h], h, lo, hi)
+    for h in range(count):
+        stage, arc = stages[h], arcs[h]
+        arc.left, arc.right = h, h + 1
+        store(arc, segment(rows, blocks[h].hi, blocks[h + 1].lo))
+        _limit_units(rows, stage, arc, blocks[h], blocks[h + 1], stage.min_n, stage.max_n)
+    return _graph_of(blocks, arcs)
+
+
+@step
+def _split_blocks(rows: Rows, old: Records, blocks: Records, gained: Records) -> None:
+    """Fill the children, and the rows that each adds to cores on its left and on its right."""
+    for b in range(len(old)):
+        parent = old[b]
+        first = parent.child
+        if parent.children == 1:
+            blocks[first] = parent
+        if parent.children != 2:
+            continue
+        row = balanced_row(rows.key, parent.lo, parent.hi)
+        lower_end, upper_start = cut_at_or_before(rows.key, row), cut_at_or_after(rows.key, row + 1)
+        if is_bucket(rows, row):  # it hides cuts, so one of the halves must cover it
+            lower_end = upper_start = row if row > parent.lo else row + 1
+        _fill_block(rows, blocks[first], parent.boundary, parent.lo, lower_end)
+        _fill_block(rows, blocks[first + 1], parent.boundary, upper_start, parent.hi)
+        between = segment(rows, lower_end, upper_start)
+        store(gained[first], merge(between, load(blocks[first + 1])))
+        store(gained[first + 1], merge(load(blocks[first]), between))
+
+
+@step
+def _split_arcs(
+    rows: Rows, stages: Records, old: Graph, blocks: Records, gained: Records, arcs: Records
+) -> int:
+    count = 0
+    for a in range(len(old.arcs)):
+        parent = old.arcs[a]
+        if parent.through == np.inf:
+            continue
+        left, right = old.blocks[parent.left], old.blocks[parent.right]
+        stage = stages[left.boundary]
+        for i in range(left.child, left.child + left.children):
+            widened = load(parent)
+            if i == left.child and left.children == 2:
+                widened = merge(widened, load(gained[i]))
+            for j in range(right.child, right.child + right.children):
+                arc = arcs[count]
+                if left.hi > right.lo:  # the blocks overlap, so there is no core to build on
+                    store(arc, segment(rows, blocks[i].hi, blocks[j].lo))
+                elif j > right.child:
+                    store(arc, merge(widened, load(gained[j])))
+                else:
+                    store(arc, widened)
+                arc.left, arc.right = i, j
+                if _limit_units(rows, stage, arc, blocks[i], blocks[j], parent.least, parent.most):
+                    count += 1
+    return count
+
+
+@step
+def count_children(graph: Graph) -> tuple[int, int]:
+    """Place each block's `children` (0, 1 or 2); how many blocks and arcs a refinement needs."""
+    blocks = arcs = 0
+    for b in range(len(graph.blocks)):
+        graph.blocks[b].child = blocks
+        blocks += graph.blocks[b].children
+    for a in range(len(graph.arcs)):
+        arc = graph.arcs[a]
+        if arc.through < np.inf:
+            arcs += graph.blocks[arc.left].children * graph.blocks[arc.right].children
+    return blocks, arcs
+
+
+@allocating
+def refine(rows: Rows, stages: Records, old: Graph, block_count: int, arc_count: int) -> Graph:
+    blocks, gained = np.empty(block_count, BLOCK), np.empty(block_count, MOMENTS)
+    _split_blocks(rows, old.blocks, blocks, gained)
+    arcs = np.empty(arc_count, ARC)
+    return _graph_of(blocks, arcs[: _split_arcs(rows, stages, old, blocks, gained, arcs)])

@@ -1,0 +1,62 @@
+"""How kernels are compiled and cached, decided in one place."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Record: TypeAlias = Any  # one element of a structured array
+Records: TypeAlias = Any  # a structured array
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# fastmath is stated because a callee that is silent about it inherits its caller's.
+_COMMON: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+# Without the runtime, passing an array costs no atomic reference count.
+_INNER: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False}
+
+
+def _sources_digest() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+_DIGEST = _sources_digest()
+
+
+def kernel(function: F) -> F:
+    """Compile an entry point: callable from Python, cached on disk, free of the GIL."""
+    # Numba names cache files after __qualname__ and watches only the function's own file.
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return cast(F, numba.njit(cache=True, nogil=True, **_COMMON)(function))
+    except RuntimeError:  # no cache folder is writable
+        return cast(F, numba.njit(nogil=True, **_COMMON)(function))
+
+
+def step(function: F) -> F:
+    """Compile a part of a kernel that allocates nothing. Only jitted code can call it."""
+    return cast(F, numba.njit(**_INNER)(function))
+
+
+def inline(function: F) -> F:
+    """As `step`, for the small functions of a hot loop."""
+    return cast(F, numba.njit(forceinline=True, **_INNER)(function))
+
+
+def reduction(function: F) -> F:
+    """As `step`, and its own additions may be reordered so that they vectorise."""
+    return cast(F, numba.njit(**{**_INNER, "fastmath": {"reassoc"}})(function))
+
+
+def allocating(function: F) -> F:
+    """As `step`, for a part that creates arrays."""
+    return cast(F, numba.njit(**{**_INNER, "_nrt": True})(function))

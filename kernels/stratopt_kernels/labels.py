@@ -1,0 +1,242 @@
+"""The exact pass: a recursion over (node, cost spent) that closes what pricing leaves open.
+
+Each node keeps the (cost, variance) pairs that no other pair beats on both counts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .allocation import BUDGET
+from .costs import Term, best_units, bound_shape, corner_term, term_variance
+from .graph import Graph, cut_of, ends
+from .incumbent import Plan, Region, ceiling, region
+from .jit import Floats, Ints, Record, Records, allocating, inline, step
+from .segments import load
+
+LABEL = np.dtype(
+    [("cost", "f8"), ("variance", "f8"), ("units", "f8"), ("parent", "i4"), ("node", "i4")]
+)
+
+
+class Labels(NamedTuple):
+    """The labels of node v are items[start[v] : stop[v]], by rising cost and falling variance."""
+
+    items: Records
+    start: Ints
+    stop: Ints
+
+
+@allocating
+def new_labels(nodes: int, capacity: int) -> Labels:
+    return Labels(np.empty(capacity, LABEL), np.empty(nodes, np.int64), np.empty(nodes, np.int64))
+
+
+@step
+def _link_arcs(graph: Graph, backward: bool, head: Ints, link: Ints) -> None:
+    """Chain the live arcs into each block, or out of it going backward."""
+    for b in range(len(graph.blocks)):
+        head[b] = -1
+    for a in range(len(graph.arcs)):
+        arc = graph.arcs[a]
+        if arc.through < np.inf:
+            b = arc.left if backward else arc.right
+            link[a] = head[b]
+            head[b] = a
+
+
+@step
+def _unit_range(term: Term, arc: Record, price: float, room: float) -> tuple[float, float]:
+    """A range that holds every sample size whose priced bound is within `room`."""
+    if arc.least == arc.most:
+        return arc.least, arc.most
+    first, last = np.inf, -np.inf
+    top = min(arc.most, term.reach)
+    if arc.least <= top:
+        weight = term.own * term.size + term.added * term.reach
+        first = last = best_units(weight, price, arc.least, top)
+        while first > arc.least and _priced(term, first - 1, price) <= room:
+            first -= 1
+        while last < top and _priced(term, last + 1, price) <= room:
+            last += 1
+    beyond = max(arc.least, term.reach + 1)
+    if beyond <= arc.most and _priced(term, beyond, price) <= room:
+        first, last = min(first, beyond), beyond
+        while last < arc.most and _priced(term, last + 1, price) <= room:
+            last += 1
+    return first, last
+
+
+@inline
+def _priced(term: Term, units: float, price: float) -> float:
+    return term_variance(term, units, price) + price * units
+
+
+@inline
+def _least_variance(labels: Labels, node: int, cost: float) -> float:
+    lo, hi = labels.start[node], labels.stop[node]
+    while lo < hi:
+        middle = (lo + hi) >> 1
+        if labels.items[middle].cost <= cost:
+            lo = middle + 1
+        else:
+            hi = middle
+    return labels.items[lo - 1].variance if lo > labels.start[node] else np.inf
+
+
+@inline
+def _completes(ahead: Labels, node: int, better: Region, cost: float, variance: float) -> bool:
+    if variance + _least_variance(ahead, node, better.cost - cost) <= better.variance:
+        return True
+    least = _least_variance(ahead, node, better.lower_cost - cost)
+    return variance + least <= better.higher_variance
+
+
+@step
+def _absorb(items: Records, start: int, stop: int, end: int) -> int:
+    """Merge the candidates items[stop:end] into the front items[start:stop]; its new stop."""
+    if start == stop:
+        return end
+    i, j, out, lowest = start, stop, end, np.inf
+    while i < stop or j < end:
+        if j == end or (
+            i < stop and (items[i].cost, items[i].variance) <= (items[j].cost, items[j].variance)
+        ):
+            taken = i
+            i += 1
+        else:
+            taken = j
+            j += 1
+        if items[taken].variance < lowest:
+            lowest = items[taken].variance
+            items[out] = items[taken]
+            out += 1
+    for k in range(out - end):
+        items[start + k] = items[end + k]
+    return start + out - end
+
+
+@step
+def _sweep(
+    stages: Records,
+    graph: Graph,
+    state: Record,
+    labels: Labels,
+    ahead: Labels,
+    chains: tuple[Ints, Ints],
+    ranges: Floats,
+    max_work: float,
+) -> bool:
+    """Label every node; false if work or room runs out.
+
+    Going forward, labels are pruned by their priced bound. Going backward (`ranges` is not
+    empty), they are pruned exactly against the forward labels `ahead`, and `ranges` collects each
+    arc's least and greatest sample size on a path that could beat the incumbent.
+    """
+    backward = len(ranges) > 0
+    blocks, items, price = graph.blocks, labels.items, state.price
+    better, top = region(state), ceiling(state, price)[0]
+    head, link = chains
+    _link_arcs(graph, backward, head, link)
+    behind, beyond = (
+        (graph.backward, graph.forward) if backward else (graph.forward, graph.backward)
+    )
+    origin = len(behind) - 2 if backward else 0
+    items[0].cost = items[0].variance = 0.0
+    labels.start[origin], labels.stop[origin] = 0, 1
+    used = 1
+    for position in range(1, len(blocks)):
+        b = len(blocks) - 1 - position if backward else position
+        for end in range(ends(blocks[b])):
+            node, start, a = 2 * b + end, used, head[b]
+            while a >= 0:
+                arc = graph.arcs[a]
+                left, right = blocks[arc.left], blocks[arc.right]
+                stage = stages[left.boundary]
+                other = arc.right if backward else arc.left
+                for other_end in range(ends(blocks[other])):
+                    source = 2 * other + other_end
+                    i, j = (end, other_end) if backward else (other_end, end)
+                    room = top - behind[source] - beyond[node]
+                    count = labels.stop[source] - labels.start[source]
+                    if count == 0 or not graph.priced[4 * a + 2 * i + j] <= room:
+                        continue
+                    term = corner_term(bound_shape(stage, load(arc), left, right), i, j)
+                    units, last = _unit_range(term, arc, price * stage.cost, room)
+                    while units <= last:
+                        state.work += 1 + (count + used - start) / 8
+                        if state.work > max_work or 3 * (used + count) > len(items):
+                            return False
+                        added = term_variance(term, units, price * stage.cost)
+                        stop = used
+                        for k in range(labels.start[source], labels.stop[source]):
+                            cost = items[k].cost + stage.cost * units
+                            variance = items[k].variance + added
+                            if cost > better.cost or variance + price * cost + beyond[node] > top:
+                                continue
+                            if backward and not _completes(ahead, node, better, cost, variance):
+                                continue
+                            new = items[stop]
+                            new.cost, new.variance, new.units = cost, variance, units
+                            new.parent, new.node = k, source
+                            stop += 1
+                        if stop > used:
+                            used = _absorb(items, start, used, stop)
+                            if backward:
+                                ranges[2 * a] = min(ranges[2 * a], units)
+                                ranges[2 * a + 1] = max(ranges[2 * a + 1], units)
+                        units += 1
+                a = link[a]
+            labels.start[node], labels.stop[node] = start, used
+        if state.stop:
+            return False
+    return True
+
+
+@allocating
+def label_forward(
+    stages: Records, graph: Graph, state: Record, ahead: Labels, max_work: float
+) -> bool:
+    chains = np.empty(len(graph.blocks), np.int64), np.empty(len(graph.arcs), np.int64)
+    return _sweep(stages, graph, state, ahead, ahead, chains, graph.priced[:0], max_work)
+
+
+@allocating
+def label_backward(
+    stages: Records, graph: Graph, state: Record, ahead: Labels, max_work: float
+) -> None:
+    """Drop the arcs and sample sizes that are on no path better than the incumbent."""
+    chains = np.empty(len(graph.blocks), np.int64), np.empty(len(graph.arcs), np.int64)
+    ranges = np.empty(2 * len(graph.arcs))
+    for a in range(len(graph.arcs)):
+        ranges[2 * a], ranges[2 * a + 1] = np.inf, -np.inf
+    labels = new_labels(len(graph.forward), len(ahead.items))
+    if _sweep(stages, graph, state, labels, ahead, chains, ranges, max_work):
+        for a in range(len(graph.arcs)):
+            arc = graph.arcs[a]
+            arc.least, arc.most = ranges[2 * a], ranges[2 * a + 1]
+            if arc.least > arc.most:
+                arc.through = np.inf
+
+
+@step
+def best_label(state: Record, ahead: Labels) -> tuple[int, float]:
+    """The best whole path that could beat the incumbent (-1 if none), and the widest margin."""
+    better, sink = region(state), len(ahead.start) - 2
+    best, margin = -1, 0.0
+    for k in range(ahead.start[sink], ahead.stop[sink]):
+        label = ahead.items[k]
+        allowed = better.higher_variance if label.cost <= better.lower_cost else better.variance
+        if label.cost <= better.cost and label.variance <= allowed:
+            margin = max(margin, allowed - label.variance)
+            if best < 0 or state.goal == BUDGET:
+                best = k
+    return best, margin
+
+
+@step
+def trace_label(graph: Graph, ahead: Labels, label: int, plan: Plan) -> None:
+    for h in range(len(plan.units) - 1, -1, -1):
+        item = ahead.items[label]
+        plan.units[h], plan.cuts[h] = item.units, cut_of(graph.blocks, item.node)
+        label = item.parent

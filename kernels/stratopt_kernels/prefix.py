@@ -1,0 +1,116 @@
+"""Stratum moments in constant time, from prefix sums that carry about 32 digits.
+
+Sums are centred on the middle value and run outward from it, so an outlier at either end touches
+no stratum that it is not in.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from .jit import Floats, inline, kernel, step
+
+Pair: TypeAlias = tuple[float, float]  # a double-double number: the sum of its parts
+
+# Columns of the table. The three sums take two columns each.
+_SIZE, _FIRST, _SECOND, _CENTRE, _RUN_START, _COLUMNS = 0, 2, 4, 6, 7, 8
+
+
+@inline
+def _two_sum(a: float, b: float) -> Pair:
+    total = a + b
+    part = total - a
+    return total, (a - (total - part)) + (b - part)
+
+
+@inline
+def _halves(a: float) -> Pair:
+    scaled = 134217729.0 * a  # 2**27 + 1
+    high = scaled - (scaled - a)
+    return high, a - high
+
+
+@step
+def _add(a: Pair, b: Pair) -> Pair:
+    high, low = _two_sum(a[0], b[0])
+    return _two_sum(high, low + (a[1] + b[1]))
+
+
+@step
+def _multiply(a: Pair, b: Pair) -> Pair:
+    product = a[0] * b[0]
+    (a1, a2), (b1, b2) = _halves(a[0]), _halves(b[0])
+    error = ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2
+    return _two_sum(product, error + (a[0] * b[1] + a[1] * b[0]))
+
+
+@step
+def _between(prefix: Floats, column: int, start: int, stop: int) -> Pair:
+    lower = (-prefix[start, column], -prefix[start, column + 1])
+    return _add((prefix[stop, column], prefix[stop, column + 1]), lower)
+
+
+@step
+def centred_moments(prefix: Floats, start: int, stop: int) -> tuple[float, Pair, float]:
+    """Size, mean less the centre, and sum of squares."""
+    size = _between(prefix, _SIZE, start, stop)
+    if size[0] <= 0:
+        return 0.0, (0.0, 0.0), 0.0
+    first = _between(prefix, _FIRST, start, stop)
+    rough = first[0] / size[0]
+    mean = _two_sum(rough, _add(first, _multiply(size, (-rough, 0.0)))[0] / size[0])
+    if prefix[stop, _RUN_START] <= start:
+        return size[0], mean, 0.0
+    squares = _add(_between(prefix, _SECOND, start, stop), _multiply(first, (-mean[0], -mean[1])))
+    return size[0], mean, max(squares[0], 0.0)
+
+
+@kernel
+def prefix_moments(
+    values: Floats, weights: Floats | None = None, variances: Floats | None = None
+) -> Floats:
+    """A table for `stratum_moments` and `shortest_path`, with a row for each of the K + 1 cuts.
+
+    Entry k stands for `weights[k]` units (default 1) with mean `values[k]` and variance
+    `variances[k]` (default 0): a unit, a group of ties or a cell of a density. Entries are in the
+    order in which strata are cut. The table's layout is private.
+    """
+    count = len(values)
+    if weights is not None and len(weights) != count:
+        raise ValueError("give one weight for each value")
+    if variances is not None and len(variances) != count:
+        raise ValueError("give one variance for each value")
+    prefix = np.zeros((count + 1, _COLUMNS))
+    middle = count // 2
+    for position in range(count):
+        upward = position < count - middle
+        k = middle + position if upward else count - 1 - position
+        weight = 1.0 if weights is None else np.float64(weights[k])
+        variance = 0.0 if variances is None else np.float64(variances[k])
+        if not (np.isfinite(values[k]) and 0 <= weight < np.inf and 0 <= variance < np.inf):
+            raise ValueError("values must be finite; weights and variances finite and not negative")
+        size = (weight if upward else -weight, 0.0)
+        distance = _two_sum(np.float64(values[k]), -np.float64(values[middle]))
+        first = _multiply(size, distance)
+        second = _add(_multiply(first, distance), _multiply(size, (variance, 0.0)))
+        old, new = (k, k + 1) if upward else (k + 1, k)
+        for column, term in ((_SIZE, size), (_FIRST, first), (_SECOND, second)):
+            total = _add((prefix[old, column], prefix[old, column + 1]), term)
+            prefix[new, column], prefix[new, column + 1] = total
+    for k in range(count):  # where the run of spreadless, equal entries that ends at k began
+        prefix[k + 1, _CENTRE] = values[middle]
+        if variances is not None and variances[k] > 0:
+            prefix[k + 1, _RUN_START] = k + 1
+        else:
+            same = k > 0 and values[k] == values[k - 1]
+            prefix[k + 1, _RUN_START] = prefix[k, _RUN_START] if same else k
+    return prefix
+
+
+@kernel
+def stratum_moments(prefix: Floats, start: int, stop: int) -> tuple[float, float, float]:
+    """Size, mean and sum of squares about the mean of entries `start` to `stop - 1`."""
+    if not 0 <= start < stop < len(prefix):
+        raise IndexError("a stratum needs 0 <= start < stop <= the number of entries")
+    size, mean, squares = centred_moments(prefix, np.int64(start), np.int64(stop))  # type: ignore[arg-type]
+    return size, _add(mean, (prefix[stop, _CENTRE], 0.0))[0], squares

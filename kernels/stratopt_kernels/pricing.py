@@ -1,0 +1,119 @@
+"""The Lagrangian bound: shortest paths through the graph with a price on every sampled unit."""
+
+import numpy as np
+
+from .costs import TAKE_ALL, bound_shape, cheapest, corner_term, exact_term
+from .graph import Graph, cut_of, ends
+from .incumbent import Plan
+from .jit import Records, step
+from .segments import load, merge
+
+
+@step
+def sweep_forward(stages: Records, graph: Graph, price: float) -> float:
+    """Price every arc, and return the length of the shortest path."""
+    blocks, forward = graph.blocks, graph.forward
+    for node in range(len(forward)):
+        forward[node] = np.inf
+    forward[0] = 0.0
+    for a in range(len(graph.arcs)):
+        arc = graph.arcs[a]
+        left, right = blocks[arc.left], blocks[arc.right]
+        stage = stages[left.boundary]
+        shape = bound_shape(stage, load(arc), left, right)
+        for i in range(ends(left)):
+            for j in range(ends(right)):
+                term = corner_term(shape, i, j)
+                value = cheapest(term, arc.least, arc.most, price * stage.cost)[0]
+                graph.priced[4 * a + 2 * i + j] = value
+                value += forward[2 * arc.left + i]
+                if value < forward[2 * arc.right + j]:
+                    forward[2 * arc.right + j] = value
+                    graph.entry[2 * arc.right + j] = 2 * a + i
+    return float(forward[len(forward) - 2])
+
+
+@step
+def trace(stages: Records, graph: Graph, price: float, plan: Plan) -> float:
+    """Write the shortest path into `plan`, and return its cost."""
+    node, cost = len(graph.forward) - 2, 0.0
+    for h in range(len(stages) - 1, -1, -1):
+        arc, end = graph.arcs[graph.entry[node] >> 1], graph.entry[node] & 1
+        shape = bound_shape(stages[h], load(arc), graph.blocks[arc.left], graph.blocks[arc.right])
+        term = corner_term(shape, end, node & 1)
+        plan.units[h] = cheapest(term, arc.least, arc.most, price * stages[h].cost)[1]
+        cost += stages[h].cost * plan.units[h]
+        node = 2 * arc.left + end
+        plan.cuts[h] = cut_of(graph.blocks, node)
+    return cost
+
+
+@step
+def sweep_backward(graph: Graph, ceiling: float) -> None:
+    """Drop every arc on which no path stays within `ceiling`."""
+    backward = graph.backward
+    for node in range(len(backward)):
+        backward[node] = np.inf
+    backward[len(backward) - 2] = 0.0
+    for a in range(len(graph.arcs) - 1, -1, -1):
+        arc = graph.arcs[a]
+        through = np.inf
+        for i in range(ends(graph.blocks[arc.left])):
+            rest = graph.priced[4 * a + 2 * i] + backward[2 * arc.right]
+            if ends(graph.blocks[arc.right]) == 2:
+                rest = min(rest, graph.priced[4 * a + 2 * i + 1] + backward[2 * arc.right + 1])
+            backward[2 * arc.left + i] = min(backward[2 * arc.left + i], rest)
+            through = min(through, graph.forward[2 * arc.left + i] + rest)
+        arc.through = through if through <= ceiling else np.inf
+
+
+@step
+def _arc_slack(stages: Records, graph: Graph, a: int, is_left: bool, price: float) -> float:
+    """How far the bound falls short of the truth when one of the arc's blocks joins its core."""
+    arc = graph.arcs[a]
+    left, right = graph.blocks[arc.left], graph.blocks[arc.right]
+    stage = stages[left.boundary]
+    if arc.units < max(arc.least, stage.min_size, 1.0) and stage.kind != TAKE_ALL:
+        return np.inf
+    near = ends(left) - 1
+    slack = 0.0
+    for joins in range(2):
+        moments, corner = load(arc), 2 * near
+        if joins:
+            moments = merge(moments, load(left if is_left else right))
+            corner = 0 if is_left else corner + 1
+        most = min(arc.most, moments.units)
+        least = most if stage.kind == TAKE_ALL else arc.least
+        exact = cheapest(exact_term(stage, moments), least, most, price * stage.cost)[0]
+        slack = max(slack, exact - graph.priced[4 * a + corner])
+    return slack if arc.units >= stage.min_size else np.inf
+
+
+@step
+def measure_slack(stages: Records, graph: Graph, price: float) -> float:
+    """Set each block's `slack`, negative if it is dead. Returns the slack on the shortest path."""
+    blocks, arcs = graph.blocks, graph.arcs
+    for b in range(len(blocks)):
+        blocks[b].best_in = blocks[b].best_out = -1
+    for a in range(len(arcs)):
+        through = arcs[a].through
+        if through < np.inf:
+            left, right = blocks[arcs[a].left], blocks[arcs[a].right]
+            if left.best_out < 0 or through < arcs[left.best_out].through:
+                left.best_out = a
+            if right.best_in < 0 or through < arcs[right.best_in].through:
+                right.best_in = a
+    for b in range(len(blocks)):
+        block = blocks[b]
+        block.slack = 0.0
+        if 0 < b < len(blocks) - 1 and min(block.best_in, block.best_out) < 0:
+            block.slack = -1.0
+        elif block.hi > block.lo:
+            for side in range(2):
+                a = block.best_out if side else block.best_in
+                block.slack += _arc_slack(stages, graph, a, side == 1, price)
+    total, b = 0.0, len(blocks) - 1
+    while blocks[b].best_in >= 0:
+        b = arcs[blocks[b].best_in].left
+        total += max(blocks[b].slack, 0.0)
+    return total

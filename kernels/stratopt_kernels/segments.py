@@ -1,0 +1,142 @@
+"""Moments of any run of sorted rows, by merging and never by subtracting.
+
+Every mean is held as an offset from one of the run's own values, so a run loses no digits to
+outliers beside it or to its distance from zero.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import Floats, Record, Records, inline, kernel, reduction, step
+
+CHUNK = 128
+MOMENT_FIELDS = [(name, "f8") for name in ("units", "anchor", "offset", "squares", "noise")]
+MOMENTS = np.dtype(MOMENT_FIELDS)
+BUCKET = np.dtype([("offset", "f8"), ("squares", "f8"), ("high", "f8")])
+
+
+class Rows(NamedTuple):
+    """A population in order of size. Cut i lies before row i. Unused arrays are empty."""
+
+    key: Floats  # ascending; a cut is allowed only where it changes
+    value: Floats  # the study variable, or its mean under a model
+    before: Floats  # units before each cut, where rows have weights
+    noise: Floats  # the model's error variance
+    rank: Floats  # number of the row's distinct size, where strata need several
+    buckets: Records  # where a row stands for unsorted values from `value` to `high`
+    tree: Records  # MOMENTS of chunks of rows, as an implicit binary tree
+    monotone: bool  # value and noise each run one way
+
+
+class Moments(NamedTuple):
+    units: float
+    anchor: float
+    offset: float  # mean - anchor
+    squares: float  # about the mean
+    noise: float  # summed over the units
+
+
+@inline
+def nothing() -> Moments:
+    return Moments(0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+@inline
+def load(record: Record) -> Moments:
+    return Moments(record.units, record.anchor, record.offset, record.squares, record.noise)
+
+
+@inline
+def store(record: Record, moments: Moments) -> None:
+    record.units = moments.units
+    record.anchor = moments.anchor
+    record.offset = moments.offset
+    record.squares = moments.squares
+    record.noise = moments.noise
+
+
+@inline
+def merge(a: Moments, b: Moments) -> Moments:
+    if b.units == 0:
+        return a
+    if a.units == 0:
+        return b
+    units = a.units + b.units
+    apart = (b.anchor - a.anchor) + (b.offset - a.offset)
+    shift = apart * (b.units / units)
+    squares = a.squares + b.squares + apart * shift * a.units
+    return Moments(units, a.anchor, a.offset + shift, squares, a.noise + b.noise)
+
+
+@inline
+def units_before(rows: Rows, cut: int) -> float:
+    return rows.before[cut] if len(rows.before) else float(cut)
+
+
+@inline
+def _difference(a: float, b: float) -> float:
+    """A subtraction that a `reduction` may not reorder."""
+    return a - b
+
+
+@reduction
+def _power_sums(values: Floats, anchor: float) -> tuple[float, float]:
+    first = second = 0.0
+    for i in range(len(values)):
+        distance = _difference(values[i], anchor)
+        first += distance
+        second += distance * distance
+    return first, second
+
+
+@step
+def _scan(rows: Rows, start: int, stop: int) -> Moments:
+    total = nothing()
+    if stop <= start:
+        return total
+    if len(rows.before) == 0:
+        units = float(stop - start)
+        anchor = rows.value[(start + stop) // 2]
+        first, second = _power_sums(rows.value[start:stop], anchor)
+        noise = _power_sums(rows.noise[start:stop], 0.0)[0]
+        return Moments(units, anchor, first / units, second - first * first / units, noise)
+    for i in range(start, stop):
+        units = rows.before[i + 1] - rows.before[i]
+        noise = units * rows.noise[i] if len(rows.noise) else 0.0
+        offset = squares = 0.0
+        if len(rows.buckets):
+            offset, squares = rows.buckets[i].offset, rows.buckets[i].squares
+        total = merge(total, Moments(units, rows.value[i], offset, squares, noise))
+    return total
+
+
+@step
+def segment(rows: Rows, start: int, stop: int) -> Moments:
+    """Moments of the rows from cut `start` to cut `stop`."""
+    left, right = (start + CHUNK - 1) // CHUNK, stop // CHUNK
+    if left >= right:
+        return _scan(rows, start, stop)
+    total = merge(_scan(rows, start, left * CHUNK), _scan(rows, right * CHUNK, stop))
+    chunks = len(rows.tree) // 2
+    left += chunks
+    right += chunks
+    while left < right:
+        if left & 1:
+            total = merge(total, load(rows.tree[left]))
+        if right & 1:
+            total = merge(total, load(rows.tree[right - 1]))
+        left = (left + 1) >> 1
+        right >>= 1
+    return total
+
+
+@kernel
+def fill_tree(rows: Rows) -> None:
+    """Fill `rows.tree`, which has two records for each whole chunk of rows."""
+    tree = rows.tree
+    chunks = len(tree) // 2
+    for chunk in range(chunks):
+        store(tree[chunks + chunk], _scan(rows, chunk * CHUNK, (chunk + 1) * CHUNK))
+    for node in range(chunks - 1, 0, -1):
+        store(tree[node], merge(load(tree[2 * node]), load(tree[2 * node + 1])))
