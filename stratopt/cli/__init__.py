@@ -1,0 +1,41 @@
+"""The command line. Its modules import pandas and Numba only inside the commands."""
+
+from typing import Annotated
+
+import typer
+
+from ..version import __version__
+from .designing import stratify
+from .running import command
+
+app = typer.Typer(
+    help="Proven-optimal stratified samples: design, draw and estimate.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"stratopt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Holds the options that come before a command."""
+
+
+for _function in (stratify,):
+    app.command()(command(_function))
+
+
+def main() -> None:
+    app(prog_name="stratopt")

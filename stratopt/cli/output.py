@@ -1,0 +1,95 @@
+"""Where a command's result goes: a table for people, strict JSON, or a file."""
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from ..progress import finish
+from ..text import cell_text, percent, table_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..design import Design
+
+_PERCENT_COLUMNS = ("cv", "loss", "gap")
+
+
+def protect_inputs(output: str | None, *inputs: str | None) -> None:
+    """Refuse, before any work, to write over a file that is being read."""
+    if output is None:
+        return
+    for source in inputs:
+        both_exist = source is not None and os.path.exists(source) and os.path.exists(output)
+        if both_exist and os.path.samefile(str(source), output):
+            raise InputError(f"{output} is an input of this command. Write to another file.")
+
+
+def table_rows(table: "pd.DataFrame") -> list[dict[Any, Any]]:
+    """Rows as JSON holds them: missing and infinite values are null."""
+    import math
+
+    import pandas as pd
+
+    def plain(value: Any) -> Any:
+        if hasattr(value, "tolist"):
+            value = value.tolist()
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        if pd.isna(value) or (isinstance(value, float) and math.isinf(value)):
+            return None
+        return value if isinstance(value, str | int | float) else str(value)
+
+    return [{name: plain(v) for name, v in row.items()} for row in table.to_dict("records")]
+
+
+def print_table(table: "pd.DataFrame") -> None:
+    rows = table_rows(table)
+    cells, left = {}, []
+    for name in table.columns:
+        values = [row[name] for row in rows]
+        if any(isinstance(value, str | list) for value in values):
+            left.append(str(name))
+        show = percent if name in _PERCENT_COLUMNS and str(name) not in left else cell_text
+        if any(value is not None for value in values):
+            cells[str(name)] = [show(value) for value in values]
+    print(table_text(cells, left))
+
+
+@dataclass(frozen=True)
+class Output:
+    out: Annotated[
+        str | None, typer.Option(help="Write the result to this file.", rich_help_panel="Output")
+    ] = None
+    json: Annotated[
+        bool, typer.Option("--json", help="Print JSON and nothing else.", rich_help_panel="Output")
+    ] = False
+
+    def design(self, design: "Design") -> None:
+        from ..document import json_text
+        from ..summary import design_text
+
+        finish()
+        try:  # print even if saving fails, so that the work is not lost
+            if self.out is not None:
+                design.save(self.out)
+        finally:
+            print(json_text(design.to_dict()).rstrip() if self.json else design_text(design))
+
+    def table(self, table: "pd.DataFrame", shown: "pd.DataFrame | None" = None) -> None:
+        """`shown` is a narrower view of the table, for people."""
+        from ..document import json_text
+        from ..files import write_table
+
+        finish()
+        try:
+            if self.out is not None:
+                write_table(table, self.out)
+        finally:
+            if self.json:
+                print(json_text(table_rows(table)), end="")
+            else:
+                print_table(table if shown is None else shown)

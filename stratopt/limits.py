@@ -1,0 +1,9 @@
+"""Sizes past which stratopt refuses or stops. docs/limits.md lists them for users."""
+
+MAX_STRATA = 200  # cut from one size variable
+MAX_CATEGORICAL_STRATA = 1_000_000
+MAX_GRID = 20_000
+MAX_DOCUMENT_BYTES = 512 * 2**20
+MAX_MAGNITUDE = 1e100  # squares of sums of such values still fit a float
+MAX_ARCS = 2_000_000  # held by a search at once
+MAX_WORK = 1e8  # arcs and labels that a search with no time_limit evaluates

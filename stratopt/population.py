@@ -1,0 +1,172 @@
+"""A population sorted by size, ready for the kernels."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from stratopt_kernels.fingerprint import digest
+from stratopt_kernels.segments import BUCKET, CHUNK, MOMENTS, Rows, fill_tree
+
+from .errors import InfeasibleError, InputError
+from .limits import MAX_MAGNITUDE
+from .models import RandomReplacement, conditional_moments
+from .settings import Settings
+from .units import Floats, Units
+
+NONE = np.empty(0)
+NO_BUCKETS = np.empty(0, BUCKET)
+
+
+@dataclass(frozen=True)
+class Part:
+    """Units in order of x."""
+
+    x: Floats
+    rows: Rows
+
+    @property
+    def size(self) -> int:
+        return int(self.rows.before[-1]) if len(self.rows.before) else len(self.x)
+
+    @property
+    def weights(self) -> Floats | None:
+        return np.diff(self.rows.before) if len(self.rows.before) else None
+
+    def highest(self, row: int) -> float:
+        return float(self.rows.buckets["high"][row] if len(self.rows.buckets) else self.x[row])
+
+
+@dataclass(frozen=True)
+class Population:
+    main: Part  # the units to cut into strata
+    above: Part | None  # the units past take_all_above
+    certain: Part | None
+    digest: int
+    units: Units  # for its names and notices
+
+    @property
+    def aside(self) -> list[Part]:
+        """The strata that are fixed before any search, and taken whole."""
+        return [part for part in (self.above, self.certain) if part is not None]
+
+    @property
+    def size(self) -> int:
+        return self.main.size + sum(part.size for part in self.aside)
+
+
+def values_digest(values: Floats, weights: Floats | None = None) -> int:
+    return int(
+        digest(np.require(values, np.float64, ["C", "W"]), NONE if weights is None else weights)
+    )
+
+
+def fingerprint_text(value: int) -> str:
+    return f"{value % 2**64:016x}"
+
+
+def with_tree(rows: Rows) -> Rows:
+    rows = rows._replace(tree=np.empty(2 * (len(rows.key) // CHUNK), MOMENTS))
+    if len(rows.tree):
+        fill_tree(rows)
+    return rows
+
+
+def _is_monotone(values: Floats) -> bool:
+    return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
+
+
+def _multiples(x: Floats, step: float) -> Floats:
+    """The least multiple of `step` at or above each x, as its decimal digits would be read."""
+    numerator, denominator = map(float, Fraction(repr(step)).as_integer_ratio())
+    count = np.ceil(x / step)
+    if max(abs(count[0]), abs(count[-1])) > 2**52:
+        raise InputError(f"round_to={step:g} is finer than these values can hold. Raise it.")
+    count += count * numerator / denominator < x
+    count -= (count - 1) * numerator / denominator >= x
+    return np.asarray(count * numerator / denominator)
+
+
+def _round_keys(x: Floats, settings: Settings) -> Floats:
+    """Each unit's nearest allowed boundary on its closed side: units that share one are tied."""
+    sign = 1 if settings.closed == "upper" else -1
+    signed = sign * x
+    if isinstance(settings.round_to, tuple):
+        allowed = np.sort(sign * np.array(settings.round_to))
+        keys = np.append(allowed, signed.max())[np.searchsorted(allowed, signed)]
+    else:
+        keys = _multiples(signed, float(settings.round_to or 1))
+    return np.asarray(sign * keys + 0.0)
+
+
+def check_magnitude(title: str, least: float, greatest: float) -> None:
+    largest = max(abs(least), abs(greatest))
+    if largest > MAX_MAGNITUDE or 0 < largest < 1 / MAX_MAGNITUDE:
+        raise InputError(
+            f"{title} reaches {largest:g}, outside the range 1e-100 to 1e100 in which variances "
+            "can be computed. Change its unit, or check for a code that stands for missing."
+        )
+
+
+def _sort(units: Units) -> dict[str, Floats]:
+    """Every column in order of x. Ties are ordered too, so that row order changes no sum."""
+    x = units.columns["x"]
+    others = [units.columns[role] for role in ("weight", "y") if role in units.columns]
+    if not others:
+        return {"x": np.sort(x)}
+    order = np.argsort(x)
+    ordered = x[order]
+    if (ordered[1:] == ordered[:-1]).any():
+        order = np.lexsort((*others, x))
+    return {role: values[order] for role, values in units.columns.items()}
+
+
+def _part(units: Units, settings: Settings, overall: tuple[float, float], is_main: bool) -> Part:
+    columns = _sort(units)
+    key = value = x = columns["x"]
+    check_magnitude(units.title("x"), x[0], x[-1])
+    before = noise = rank = NONE
+    if "weight" in columns:
+        before = np.concatenate(([0.0], np.cumsum(columns["weight"])))
+    if "y" in columns:
+        value = columns["y"]
+        check_magnitude(units.title("y"), value.min(), value.max())
+    elif settings.model is not None:
+        value, noise = conditional_moments(settings.model, x, overall)
+        check_magnitude("The model", np.abs(value).max(), np.sqrt(noise.max()))
+    if is_main and settings.round_to is not None:
+        key = _round_keys(x, settings)
+    if settings.min_distinct > 1:
+        rank = np.cumsum(np.diff(x, prepend=x[0]) > 0, dtype=np.float64)
+    monotone = value is x or (_is_monotone(value) and _is_monotone(noise))
+    return Part(x, with_tree(Rows(key, value, before, noise, rank, NO_BUCKETS, None, monotone)))
+
+
+def make_population(units: Units, settings: Settings) -> Population:
+    x, weights = units.columns["x"], units.columns.get("weight")
+    overall = (0.0, 0.0)
+    if isinstance(settings.model, RandomReplacement):
+        order = np.argsort(x)
+        ordered, counts = x[order], None if weights is None else weights[order]
+        centre = float(np.average(ordered, weights=counts))
+        overall = (centre, float(np.average((ordered - centre) ** 2, weights=counts)))
+    rest = units
+    aside: dict[str, Part | None] = {"certain": None, "above": None}
+    for name in aside:
+        values = rest.columns["x"]
+        if name == "certain" and "certainty" in rest.columns:
+            chosen = rest.columns["certainty"] > 0
+        elif name == "above" and (limit := settings.take_all_above) is not None:
+            chosen = values > limit if settings.closed == "upper" else values >= limit
+        else:
+            continue
+        if chosen.all():
+            option = "certainty" if name == "certain" else "take_all_above"
+            raise InfeasibleError(f"{option} takes every unit, leaving none to sample. Relax it.")
+        if chosen.any():
+            aside[name] = _part(rest.take(chosen), settings, overall, is_main=False)
+            rest = rest.take(~chosen)
+    main = _part(rest, settings, overall, is_main=True)
+    parts = [part for part in (main, *aside.values()) if part is not None]
+    checksum = sum(values_digest(part.x, part.weights) for part in parts)
+    return Population(main, aside["above"], aside["certain"], checksum, units)

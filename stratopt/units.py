@@ -1,0 +1,149 @@
+"""The units of a frame as checked arrays, in the frame's order."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .columns import as_frame, find_column, is_table, numeric_column, to_numbers
+from .errors import InputError, counted, listing
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+_FLAG_WORDS = {
+    **dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "sim", "s"), 1.0),
+    **dict.fromkeys(("0", "0.0", "false", "f", "no", "n", "não", "nao", ""), 0.0),
+}
+
+
+@dataclass(frozen=True)
+class Units:
+    columns: dict[str, Floats]  # by role: x, and any of y, weight and certainty
+    names: dict[str, str | None]  # of the columns they came from
+    notices: list[str] = field(default_factory=list)
+    dropped: int = 0
+
+    def __len__(self) -> int:
+        return len(self.columns["x"])
+
+    def take(self, rows: NDArray[Any]) -> "Units":
+        return Units({role: values[rows] for role, values in self.columns.items()}, self.names)
+
+    def title(self, role: str) -> str:
+        return role if self.names[role] is None else f"Column {self.names[role]!r}"
+
+
+def flags(column: Any, what: str) -> Floats:
+    """1 where a column says yes, 0 where it says no or is blank."""
+    codes, uniques = pd.factorize(pd.Series(column))
+    words = [str(value).strip().casefold() for value in uniques]
+    unknown = [repr(word) for word in words if word not in _FLAG_WORDS]
+    if unknown:
+        raise InputError(f"{what} must hold 1/0, true/false or yes/no, not {listing(unknown)}.")
+    return np.array([*(_FLAG_WORDS[word] for word in words), 0.0])[codes]
+
+
+def _is_name(value: Any) -> bool:
+    return isinstance(value, str | int | np.integer)
+
+
+def read_units(data: Any, x: Hashable | None, options: Mapping[str, Any]) -> Units:
+    """Each role's column, given by name or as an array. Missing values are still in."""
+    sources = {"x": x, **{role: options.get(role) for role in ("y", "weight", "certainty")}}
+    frame = as_frame(data) if is_table(data) or isinstance(data, str) else None
+    if frame is None:
+        if x is not None:
+            raise InputError(f"x={x!r} names a column, but the data is not a table. Leave x out.")
+        sources["x"] = data
+    elif x is None:
+        if frame.shape[1] != 1:
+            choices = listing(list(frame.columns), 12)
+            raise InputError(f"Name the size variable with x. The columns are {choices}.")
+        sources["x"] = frame.columns[0]
+    columns: dict[str, Floats] = {}
+    names: dict[str, str | None] = {}
+    for role, source in sources.items():
+        if source is None and role != "x":
+            continue
+        if not _is_name(source) or (frame is None and role == "x"):
+            name = getattr(source, "name", None)
+            names[role] = name if isinstance(name, str) and name else None
+            columns[role] = flags(source, role) if role == "certainty" else to_numbers(source, role)
+        elif frame is None:
+            raise InputError(f"{role}={source!r} names a column, but the data is not a table.")
+        else:
+            label = find_column(frame, source)
+            names[role] = str(label)
+            if role == "certainty":
+                columns[role] = flags(frame[label], f"Column {label!r}")
+            else:
+                columns[role] = numeric_column(frame, label)
+        if len(columns[role]) != len(columns["x"]):
+            raise InputError(
+                f"{role} has {len(columns[role]):,} values and x has {len(columns['x']):,}. "
+                "Give one for each unit."
+            )
+    return Units(columns, names)
+
+
+def rows_text(mask: Mask, rows: NDArray[np.int64] | None = None) -> str:
+    """Where a mask is true, counting data rows from 1. `rows` are its places in the frame."""
+    found = np.flatnonzero(mask)
+    first = (found[:5] if rows is None else rows[found[:5]]) + 1
+    return f"row{'s' * (len(found) > 1)} {listing(first.tolist())}{', ...' * (len(found) > 5)}"
+
+
+def find_missing(
+    columns: Mapping[str, Floats], missing: str, rows: NDArray[np.int64] | None = None
+) -> Mask | None:
+    """The rows to drop, if any; an error unless that was asked for. Keys are column titles."""
+    dropped: Mask | None = None
+    for title, values in columns.items():
+        finite = np.isfinite(values)
+        if finite.all():
+            continue
+        infinite = np.isinf(values)
+        if infinite.any():
+            raise InputError(
+                f"{title} has {counted(infinite.sum(), 'infinite value')} "
+                f"({rows_text(infinite, rows)}). Correct or remove them."
+            )
+        if missing != "drop":
+            raise InputError(
+                f"{title} has {counted((~finite).sum(), 'missing value')} "
+                f"({rows_text(~finite, rows)}). Fill them in, or leave those rows out with "
+                "missing='drop' (--missing drop)."
+            )
+        dropped = ~finite if dropped is None else dropped | ~finite
+    return dropped
+
+
+def dropped_notice(count: int) -> str:
+    return f"Dropped {counted(count, 'row')} with a missing value; the design does not cover them."
+
+
+def complete_units(units: Units, missing: str, rows: NDArray[np.int64] | None = None) -> Units:
+    """The units that have every value, with whole and positive weights."""
+    titled = {units.title(role): values for role, values in units.columns.items()}
+    gaps = find_missing(titled, missing, rows)
+    dropped = 0 if gaps is None else int(gaps.sum())
+    if gaps is not None:
+        units = units.take(~gaps)
+    if "weight" in units.columns:
+        weights = units.columns["weight"]
+        bad = (weights < 0) | (weights != np.floor(weights))
+        if bad.any() or weights.sum() > 2**53:
+            example = weights[bad][0] if bad.any() else weights.max()
+            raise InputError(
+                f"{units.title('weight')} must count the units that each row stands for, in whole "
+                f"numbers from 0; it has {example:g}."
+            )
+        units = units.take(weights > 0)
+    if not len(units):
+        reason = f"all {dropped:,} rows have a missing value" if dropped else "the data has no rows"
+        raise InputError(f"There are no units to stratify: {reason}. Check the data and filters.")
+    return replace(units, dropped=dropped, notices=[dropped_notice(dropped)] if dropped else [])
