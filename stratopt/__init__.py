@@ -7,9 +7,12 @@ from .errors import InfeasibleError, InputError, StratoptError, StratoptWarning
 from .version import __version__
 
 if TYPE_CHECKING:
+    from .allocation import allocate_sizes
+    from .categories import allocate
     from .design import Design
     from .files import read_frame
     from .models import Linear, LogLinear, RandomReplacement
+    from .selection import replay, select, spares
     from .stratification import stratify
 
 __all__ = [
@@ -22,7 +25,12 @@ __all__ = [
     "StratoptError",
     "StratoptWarning",
     "__version__",
+    "allocate",
+    "allocate_sizes",
     "read_frame",
+    "replay",
+    "select",
+    "spares",
     "stratify",
 ]
 
@@ -32,7 +40,12 @@ _MODULES = {
     "Linear": "models",
     "LogLinear": "models",
     "RandomReplacement": "models",
+    "allocate": "categories",
+    "allocate_sizes": "allocation",
     "read_frame": "files",
+    "replay": "selection",
+    "select": "selection",
+    "spares": "selection",
     "stratify": "stratification",
 }
 

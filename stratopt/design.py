@@ -15,7 +15,11 @@ from .version import __version__
 
 TOLERANCE = 1e-9  # the widest gap that is called optimal
 
-_FLOAT_COLUMNS = ("lower", "upper", "boundary", "mean", "sd")
+_FLOAT_COLUMNS = ("lower", "upper", "boundary", "mean", "sd", "width", "share")
+TABLE_COLUMNS = (
+    *("stratum", "population_size", "sample_size", "response_rate", "cost", "note"),
+    *("take_all", "take_none", "certainty", "combined", *_FLOAT_COLUMNS),
+)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

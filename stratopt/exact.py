@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from .errors import counted
 from .limits import MAX_ARCS, MAX_WORK
 from .problem import Cuts, Problem
 from .progress import run_watched
-from .sizing import Floats, check_capacity, too_small, unreachable
+from .sizing import Floats, check_capacity, cost_step_of, too_small, unreachable
 from .target import Target
 
 
@@ -32,16 +31,6 @@ class Solution:
     bound: float
     price: float
     wanted: NDArray[np.bool_]  # the buckets that may hide a better cut
-
-
-def _cost_step(costs: list[float]) -> float:
-    """The greatest decimal that divides every cost."""
-    if len(set(costs)) == 1:
-        return costs[0]
-    fractions = [Fraction(repr(cost)) for cost in costs]
-    scale = math.lcm(*(fraction.denominator for fraction in fractions))
-    step = math.gcd(*(int(fraction * scale) for fraction in fractions)) / scale
-    return step if step > 1e-6 * max(costs) else 0.0
 
 
 def _aside_totals(problem: Problem, by_count: bool) -> tuple[float, float]:
@@ -70,7 +59,7 @@ def run_search(
     spent, fixed = _aside_totals(problem, by_count)
     beside = {BUDGET: fixed, VARIANCE: spent, PRICED: fixed + limit * spent}[goal]
     limit -= {BUDGET: spent, VARIANCE: fixed, PRICED: 0.0}[goal]
-    least, cost_step = float(costs @ stages["min_n"]), _cost_step(costs.tolist())
+    least, cost_step = float(costs @ stages["min_n"]), cost_step_of(costs.tolist())
     if goal == BUDGET:
         if cost_step:
             limit = cost_step * math.floor(limit / cost_step * (1 + LEEWAY))

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .columns import find_column
-from .errors import InputError
+from .columns import find_column, similar_labels
+from .errors import InputError, listing
 from .options import as_list
 
+Floats = NDArray[np.float64]
 Label = str | int | float | bool
 
 
@@ -26,6 +27,19 @@ class Groups:
         order = np.argsort(self.codes, kind="stable")
         edges = np.searchsorted(self.codes[order], np.arange(len(self.labels) + 1))
         return [order[edges[g] : edges[g + 1]] for g in range(len(self.labels))]
+
+    def presence(self) -> dict[str, NDArray[np.float64]]:
+        """The labels as `find_missing` takes a column."""
+        return {f"Column {' or '.join(map(repr, self.names))}": np.where(self.codes < 0, np.nan, 0)}
+
+    def notices(self) -> list[str]:
+        """Point out labels that are probably one."""
+        return [
+            f"Column {name!r} has labels that differ only in case, accents or spaces, and count as "
+            f"different: {listing([' and '.join(map(repr, group)) for group in alike], 3)}."
+            for k, name in enumerate(self.names)
+            if (alike := similar_labels(list({str(label[k]): 0 for label in self.labels})))
+        ]
 
 
 def plain_label(value: Any) -> Label:
@@ -90,3 +104,19 @@ def label_columns(names: Sequence[str], taken: Iterable[str]) -> list[str]:
         used.add(name.casefold())
         result.append(name)
     return result
+
+
+def group_moments(
+    codes: NDArray[np.int64], values: Floats, count: int, weights: Floats | None = None
+) -> tuple[Floats, Floats, Floats]:
+    """Each group's size, mean and sum of squares, the same to the last bit in any row order."""
+    order = np.argsort(values) if weights is None else np.lexsort((weights, values))
+    codes, values = codes[order], values[order]
+    weights = np.ones(len(order)) if weights is None else weights[order]
+    anchors = np.zeros(count)
+    anchors[codes] = values  # any of a group's own values keeps its differences small
+    sizes = np.bincount(codes, weights, count).astype(np.float64)
+    apart = values - anchors[codes]
+    offsets = np.bincount(codes, weights * apart, count) / np.maximum(sizes, 1)
+    squares = np.bincount(codes, weights * (apart - offsets[codes]) ** 2, count)
+    return sizes, anchors + offsets, squares.astype(np.float64)

@@ -15,7 +15,8 @@ from .assembly import (
     srs_variance,
 )
 from .design import Design, proof
-from .population import Population, fingerprint_text
+from .fingerprints import fingerprint_text
+from .population import Population
 from .problem import Cuts, Problem
 from .settings import Settings
 from .sizing import Floats, Strata, sample_sizes, spend_rest

@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from stratopt_kernels.fingerprint import digest
 from stratopt_kernels.segments import BUCKET, CHUNK, MOMENTS, Rows, fill_tree
 
 from .errors import InfeasibleError, InputError
+from .fingerprints import values_digest
 from .limits import MAX_MAGNITUDE
 from .models import RandomReplacement, conditional_moments
 from .settings import Settings
@@ -53,16 +53,6 @@ class Population:
     @property
     def size(self) -> int:
         return self.main.size + sum(part.size for part in self.aside)
-
-
-def values_digest(values: Floats, weights: Floats | None = None) -> int:
-    return int(
-        digest(np.require(values, np.float64, ["C", "W"]), NONE if weights is None else weights)
-    )
-
-
-def fingerprint_text(value: int) -> str:
-    return f"{value % 2**64:016x}"
 
 
 def with_tree(rows: Rows) -> Rows:

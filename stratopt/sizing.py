@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,7 @@ class _Quotas:
         self.knots = np.unique(np.concatenate((least / self.shares, most / self.shares)))
 
     def _at(self, scale: Any) -> Floats:
-        return np.clip(scale * self.shares, self.least, self.most)
+        return np.asarray(np.clip(scale * self.shares, self.least, self.most))
 
     def exact(self, n: float) -> Floats:
         knot = bisect_left(
@@ -100,6 +101,16 @@ class _Quotas:
         remainders = np.where(units < self.most, np.round(quotas - units, 9), -1.0)
         units[np.argsort(-remainders, kind="stable")[: round(n - units.sum())]] += 1
         return units
+
+
+def cost_step_of(costs: list[float]) -> float:
+    """The greatest decimal that divides every cost."""
+    if len(set(costs)) == 1:
+        return costs[0]
+    fractions = [Fraction(repr(cost)) for cost in costs]
+    scale = math.lcm(*(fraction.denominator for fraction in fractions))
+    step = math.gcd(*(int(fraction * scale) for fraction in fractions)) / scale
+    return step if step > 1e-6 * max(costs) else 0.0
 
 
 def spend_rest(units: Floats, most: Floats, n: float) -> Floats:
@@ -153,8 +164,8 @@ def check_capacity(n: float, population: float, capacity: float, cause: str) -> 
         )
 
 
-def neyman_units(strata: Strata, target: Target) -> tuple[Floats, float]:
-    """The sample sizes, and the price of a unit of cost at which they stop."""
+def share_records(strata: Strata, target: Target) -> tuple[NDArray[Any], float]:
+    """The strata and the target's limit, as the allocation kernel takes them."""
     shares = np.empty(len(strata.size), SHARE)
     shares["spread"] = np.where(strata.most > 0, strata.spread / strata.response, 0.0)
     shares["size"], shares["cost"] = strata.size, strata.prices(target)
@@ -162,9 +173,24 @@ def neyman_units(strata: Strata, target: Target) -> tuple[Floats, float]:
     limit = strata.limit(target) * (1 + LEEWAY)
     if target.is_precision:  # less what even a census would leave
         limit -= strata.error(np.where(strata.most > 0, strata.size, 0.0))
+    return shares, limit
+
+
+def neyman_units(strata: Strata, target: Target) -> tuple[Floats, float]:
+    """The best sample sizes found, and a bound on the variance or cost that they minimise."""
+    shares, limit = share_records(strata, target)
     price = allocate(shares, VARIANCE if target.is_precision else BUDGET, limit)
     units = shares["units"].copy()
-    return (spend_rest(units, strata.most, target.value) if target.name == "n" else units), price
+    if np.ptp(shares["cost"]) > 0 and price > 0:
+        from .costing import improve
+
+        units, gap = improve(shares, limit, price, target.is_precision)
+    else:  # at equal costs, taking the greatest saving each time is optimal
+        gap = 0.0
+    if target.name == "n":
+        units = spend_rest(units, strata.most, target.value)
+    value = float(strata.cost @ units) if target.is_precision else strata.error(units)
+    return units, value - gap
 
 
 def rule_shares(strata: Strata, allocation: str, power: float) -> Floats:

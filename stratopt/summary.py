@@ -151,10 +151,19 @@ def caveat(design: "Design") -> str | None:
         name = settings.get("x") or "the size variable"
         return f"The CV is computed on {name} itself, so it is optimistic for any other variable."
     if variable == "y":
-        names = settings.get("y") or "y"
-        name = names[0] if isinstance(names, list) else names
+        name = settings.get("y") or "y"
+        if isinstance(name, list):
+            each = ", ".join(f"{y} {percent(cv)}" for y, cv in design.details["proxy_cvs"].items())
+            return f"The CV is the root mean square of the proxies' own: {each}."
         return f"The CV is that of {name} as the frame has it, so it is optimistic for new values."
     return None
+
+
+def merged_cells(design: "Design") -> dict[str, list[str]]:
+    """The cells that make up the stratum "Combined"."""
+    merged, names = design.details.get("merged", []), design.details.get("label_columns", [])
+    cells = {name: [str(cell["labels"][k]) for cell in merged] for k, name in enumerate(names)}
+    return {**cells, "population_size": [f"{cell['population_size']:,}" for cell in merged]}
 
 
 def findings(design: "Design") -> list[str]:
@@ -171,6 +180,10 @@ def design_text(design: "Design", most: int | None = 200) -> str:
     left = [*design.details.get("label_columns", ()), "note"]
     table = table_text(table_cells(design, most), left)
     lines = [printable(line) for line in findings(design)]
+    if design.details.get("merged"):
+        cells = {name: texts[:most] for name, texts in merged_cells(design).items()}
+        count = counted(len(design.details["merged"]), "cell")
+        lines = [f"Combined holds {count}:", table_text(cells, left), "", *lines]
     return "\n".join([printable(heading(design)), "", table, *_more(design, most), "", *lines])
 
 

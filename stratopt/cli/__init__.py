@@ -5,8 +5,10 @@ from typing import Annotated
 import typer
 
 from ..version import __version__
+from .allocating import allocate
 from .designing import stratify
 from .running import command
+from .selecting import select
 
 app = typer.Typer(
     help="Proven-optimal stratified samples: design, draw and estimate.",
@@ -33,7 +35,7 @@ def _options(
     """Holds the options that come before a command."""
 
 
-for _function in (stratify,):
+for _function in (stratify, allocate, select):
     app.command()(command(_function))
 
 

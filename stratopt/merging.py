@@ -1,0 +1,31 @@
+"""Du's rule: cells whose counts are outliers on a box plot become one stratum."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .options import choice, number, whole
+
+
+def cells_to_merge(
+    counts: NDArray[Any], outliers: Any, sides: Any, below: Any, notices: list[str]
+) -> tuple[NDArray[np.bool_], dict[str, Any]]:
+    """Which cells to merge, and the quartiles and fences that chose them."""
+    both = choice("merge_sides", sides, ("lower", "both")) == "both"
+    merged, details = np.zeros(len(counts), np.bool_), {}
+    if outliers is not None:
+        reach = number("merge_outliers", outliers, least=0)
+        # SAS's default quartiles, as in the original.
+        first, third = np.quantile(counts, [0.25, 0.75], method="averaged_inverted_cdf").tolist()
+        low, high = first - reach * (third - first), third + reach * (third - first)
+        merged = (counts < low) | ((counts > high) & both)
+        details = {"quartiles": [first, third], "fences": [low, high if both else None]}
+        if not merged.any():
+            hint = " merge_below merges cells under a plain size." if below is None else ""
+            notices.append(f"No cell's size is an outlier (the lower fence is {low:,g}).{hint}")
+    if below is not None:
+        merged |= counts < whole("merge_below", below)
+    if merged.sum() == 1:
+        notices.append("Only one cell qualifies for merging, so Combined holds that cell alone.")
+    return merged, details
