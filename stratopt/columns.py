@@ -1,7 +1,8 @@
 """From whatever holds the user's data to a DataFrame, a column of it, and numbers."""
 
 import os
-from collections.abc import Hashable, Mapping
+import unicodedata
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -53,3 +54,19 @@ def to_numbers(values: Any, what: str) -> NDArray[np.float64]:
     if numbers.ndim != 1:
         raise InputError(f"{what} must have one dimension, not shape {numbers.shape}.")
     return numbers
+
+
+def fold(text: str) -> str:
+    """Without case, accents or stray spaces."""
+    if not text.isascii():
+        letters = unicodedata.normalize("NFKD", text)
+        text = "".join(char for char in letters if not unicodedata.combining(char))
+    return " ".join(text.casefold().split())
+
+
+def similar_labels(labels: Sequence[str]) -> list[list[str]]:
+    """The groups of labels that differ only by case, accents or stray spaces."""
+    groups: dict[str, list[str]] = {}
+    for label in dict.fromkeys(labels):
+        groups.setdefault(fold(label), []).append(label)
+    return [group for group in groups.values() if len(group) > 1]
