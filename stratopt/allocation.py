@@ -22,7 +22,15 @@ from .groups import Label, label_columns, label_key, label_text, plain_label
 from .limits import MAX_CATEGORICAL_STRATA, MAX_MAGNITUDE
 from .options import as_list, choice, number
 from .settings import ALLOCATIONS, TARGET_OPTIONS
-from .sizing import Floats, Strata, check_reachable, neyman_units, rule_shares, shared_units
+from .sizing import (
+    Floats,
+    Strata,
+    check_reachable,
+    neyman_units,
+    rule_shares,
+    shared_units,
+    textbook_rule,
+)
 from .target import Target, make_target
 
 PerStratum = float | Sequence[float] | Mapping[Any, float]
@@ -187,16 +195,11 @@ def allocate_summary(summary: Summary, options: dict[str, Any]) -> Design:
         if target.name == "budget" and not costed:
             raise InputError("A budget needs cost: the cost of a unit in each stratum.")
         check_reachable(strata, target)
-        if rule == "neyman":
-            shares = np.sqrt(strata.size * strata.spread / (strata.response * strata.cost))
-        elif rule == "shares":
+        rule = textbook_rule(strata, target, rule)
+        if rule == "shares":
             shares = summary.values("shares", options["shares"])
         else:
             shares = rule_shares(strata, rule, number("power", options["power"], least=0, most=1))
-        if rule == "neyman" and target.name == "n" and np.ptp(strata.cost) > 0:
-            rule = (
-                "optimal"  # the textbook's shares for a fixed n; not the least variance at that n
-            )
         if rule == "neyman":
             units, bound = neyman_units(strata, target)
         else:

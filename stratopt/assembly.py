@@ -31,17 +31,24 @@ def stratum_columns(
     return columns
 
 
-def srs_variance(strata: Strata, n: float, ddof: int, noise: Floats | float = 0.0) -> float | None:
-    """Of the total from a simple random sample of n, at the units' average response rate."""
-    if strata.mean is None:
-        return None
+def pooled(strata: Strata, ddof: int, noise: Floats | float = 0.0) -> Strata:
+    """The population as one stratum, at its units' average cost and response rate."""
+    assert strata.mean is not None
     size, population = strata.size, float(strata.size.sum())
     apart = strata.mean - strata.mean[0]
     between = size @ (apart - size @ apart / population) ** 2
     within = ((strata.spread - noise) * (size - ddof) / size).sum()
     spread = (within + between) * population / max(population - ddof, 1) + np.sum(noise)
-    responding = n * (1 - float(size @ (1 - strata.response)) / population)
-    return float(spread * (population - responding) / responding)
+    mean, cost = (strata.total or 0.0) / population, size @ strata.cost / population
+    response = 1 - size @ (1 - strata.response) / population
+    return Strata(
+        *np.array([[population], [spread], [mean], [1.0], [population], [cost], [response]])
+    )
+
+
+def srs_variance(strata: Strata, n: float, ddof: int, noise: Floats | float = 0.0) -> float | None:
+    """Of the total from a simple random sample of n."""
+    return None if strata.mean is None else pooled(strata, ddof, noise).variance(np.array([n]))
 
 
 def precision_fields(strata: Strata, units: Floats) -> dict[str, Any]:

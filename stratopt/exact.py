@@ -33,7 +33,7 @@ class Solution:
     wanted: NDArray[np.bool_]  # the buckets that may hide a better cut
 
 
-def _aside_totals(problem: Problem, by_count: bool) -> tuple[float, float]:
+def aside_totals(problem: Problem, by_count: bool) -> tuple[float, float]:
     """Cost and variance of the strata set aside."""
     if not len(problem.aside):
         return 0.0, 0.0
@@ -56,7 +56,7 @@ def run_search(
     if by_count:
         stages["cost"] = 1.0
     costs, time_limit = stages["cost"], problem.settings.time_limit
-    spent, fixed = _aside_totals(problem, by_count)
+    spent, fixed = aside_totals(problem, by_count)
     beside = {BUDGET: fixed, VARIANCE: spent, PRICED: fixed + limit * spent}[goal]
     limit -= {BUDGET: spent, VARIANCE: fixed, PRICED: 0.0}[goal]
     least, cost_step = float(costs @ stages["min_n"]), cost_step_of(costs.tolist())
@@ -126,7 +126,7 @@ def cheapest_design(problem: Problem, by_count: bool) -> tuple[Cuts, float]:
     if forced:
         least = problem.strata(problem.moments(problem.latest)).least[: len(stages)]
     own = least.sum() if by_count else stages["cost"] @ least
-    return problem.latest, float(own) + _aside_totals(problem, by_count)[0]
+    return problem.latest, float(own) + aside_totals(problem, by_count)[0]
 
 
 def affordable_start(problem: Problem, target: Target) -> Cuts:
@@ -191,5 +191,5 @@ def solve_proportional(problem: Problem) -> Solution:
     stages = problem.stages.copy()
     stages["kind"], stages["min_n"], stages["max_n"] = PROPORTIONAL, 0.0, 0.0
     solution = run_search(problem, PRICED, 0.0, stages=stages)
-    bound = max(solution.bound - _aside_totals(problem, False)[1], 0.0)
+    bound = max(solution.bound - aside_totals(problem, False)[1], 0.0)
     return Solution(**{**vars(solution), "bound": bound})

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,17 +17,9 @@ from .assembly import (
 from .design import Design, proof
 from .fingerprints import fingerprint_text
 from .population import Population
-from .problem import Cuts, Problem
+from .problem import Answer, Problem
 from .settings import Settings
 from .sizing import Floats, Strata, sample_sizes, spend_rest
-
-
-class Answer(NamedTuple):
-    cuts: Cuts
-    units: Floats | None = None  # None: by the allocation rule
-    bound: float | None = None
-    boundaries: list[float] | None = None  # None: the values at the cuts
-    notices: tuple[str, ...] = ()
 
 
 def follows_formula(settings: Settings) -> bool:
@@ -49,11 +41,11 @@ def solve(problem: Problem) -> Answer:
         if not settings.target.is_precision:
             exact.affordable_start(problem, settings.target)
         solution = exact.solve_proportional(problem)
-        return Answer(solution.cuts, bound=solution.bound)
+        return Answer(solution.cuts, bound=solution.bound, wanted=solution.wanted)
     if settings.method == "exact" and settings.allocation == "neyman":
         solution = exact.solve_neyman(problem, settings.target)
-        return Answer(solution.cuts, solution.units, solution.bound)
-    from .classical import solve_by_rule
+        return Answer(solution.cuts, solution.units, solution.bound, wanted=solution.wanted)
+    from .rivals import solve_by_rule
 
     return solve_by_rule(problem)
 
@@ -113,6 +105,8 @@ def assemble(problem: Problem, answer: Answer) -> Design:
     else:
         costed = settings.cost is not None
         proven = proof(*criterion_value(strata, units, target, costed), answer.bound)
+    if target.name == "n" and np.ptp(strata.cost) > 0:
+        notices.append("With n fixed, costs change nothing. Give budget, cv or margin to use them.")
     stored, details = data_fields(population, settings)
     if settings.take_none:
         details.update(_omission(strata, units, notices))

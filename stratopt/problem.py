@@ -1,19 +1,28 @@
 """A population under its constraints, as the stages that the kernels search."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stratopt_kernels.costs import SAMPLED, STAGE, STRATUM, TAKE_ALL, TAKE_NONE, describe
-from stratopt_kernels.cuts import fill_latest_cuts
+from stratopt_kernels.cuts import fill_latest_cuts, repair
 
 from .errors import InfeasibleError, counted
 from .population import Part, Population
 from .settings import Settings
-from .sizing import Strata
+from .sizing import Floats, Strata
 
 Cuts = NDArray[np.int64]
+
+
+class Answer(NamedTuple):
+    cuts: Cuts
+    units: Floats | None = None  # None: by the allocation rule
+    bound: float | None = None
+    boundaries: list[float] | None = None  # None: the values at the cuts
+    notices: tuple[str, ...] = ()
+    wanted: NDArray[np.bool_] | None = None  # the buckets that may hide a better cut
 
 
 def _stages(settings: Settings, count: int, forced: int, rows: int) -> NDArray[Any]:
@@ -49,14 +58,15 @@ class Problem:
         self.population, self.settings = population, settings
         self.rows = population.main.rows
         has_top = population.above is not None
-        count, forced = settings.strata - has_top, max(settings.take_all - has_top, 0)
+        whole = max(settings.take_all, settings.method == "lh" and settings.strata > 1)
+        count, forced = settings.strata - has_top, max(whole - has_top, 0)
         self.stages = self.all_stages = _stages(settings, count, forced, len(self.rows.key))
         self.aside = np.empty(0, STRATUM)
         for part in population.aside:  # they share the top stratum's cost and rates
             top = _stages(settings, settings.strata, 1, 0)[-1:]
             self.all_stages = np.concatenate((self.all_stages, top))
-            whole = _describe(part, top, np.array([0, len(part.x)]))
-            self.aside = np.concatenate((self.aside, whole))
+            own = _describe(part, top, np.array([0, len(part.x)]))
+            self.aside = np.concatenate((self.aside, own))
         self.latest = np.empty(len(self.stages) + 1, np.int64)
         self.is_feasible = fill_latest_cuts(self.rows, self.stages, self.latest) == len(self.stages)
 
@@ -115,6 +125,12 @@ class Problem:
         else:
             values = [main.highest(row) for row in inner - 1]
         return [value + 0.0 for value in values]
+
+    def repaired(self, cuts: NDArray[Any]) -> Cuts:
+        """The nearest cuts that split no tie and leave every stratum large enough."""
+        valid = cuts.astype(np.int64)
+        repair(self.rows, self.stages, self.latest, valid)
+        return valid
 
     def cuts_at(self, boundaries: Any) -> Cuts:
         x = self.population.main.x

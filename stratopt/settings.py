@@ -176,3 +176,13 @@ def make_settings(options: dict[str, Any]) -> Settings:
     settings = Settings(target, **values)
     _check_together(settings)
     return settings
+
+
+def with_method(settings: Settings, method: str, boundaries: Any = None) -> Settings:
+    values = {**vars(settings), "method": method}
+    if boundaries is not None:
+        values["boundaries"] = _checked("boundaries", boundaries)
+        _settle_boundaries(values)
+    changed = Settings(**values)
+    _check_together(changed)
+    return changed

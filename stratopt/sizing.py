@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -43,6 +43,14 @@ class Strata:
     def left_out(self) -> float:
         """The total of the take-none stratum."""
         return 0.0 if self.mean is None else float((self.size * self.mean)[self.most == 0].sum())
+
+    @classmethod
+    def joined(cls, parts: list["Strata"]) -> "Strata":
+        arrays = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
+        merged: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays
+        }
+        return replace(parts[0], **merged)
 
     def take(self, rows: NDArray[Any]) -> "Strata":
         return Strata(
@@ -193,7 +201,15 @@ def neyman_units(strata: Strata, target: Target) -> tuple[Floats, float]:
     return units, value - gap
 
 
+def textbook_rule(strata: Strata, target: Target, allocation: str) -> str:
+    """For a fixed n, unequal costs mean shares N S / √cost, which are not the least variance."""
+    costed = allocation == "neyman" and target.name == "n" and np.ptp(strata.cost) > 0
+    return "optimal" if costed else allocation
+
+
 def rule_shares(strata: Strata, allocation: str, power: float) -> Floats:
+    if allocation in ("neyman", "optimal"):
+        return np.sqrt(strata.size * strata.spread / (strata.response * strata.cost))
     if allocation == "proportional":
         return strata.size
     if allocation == "equal":

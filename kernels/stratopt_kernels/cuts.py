@@ -68,7 +68,7 @@ def fill_latest_cuts(rows: Rows, stages: Records, latest: Ints) -> int:
     return len(stages)
 
 
-@step
+@kernel
 def repair(rows: Rows, stages: Records, latest: Ints, cuts: Ints) -> None:
     """Move `cuts` no further than it takes to make them a valid stratification."""
     for h in range(1, len(stages)):

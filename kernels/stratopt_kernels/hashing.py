@@ -9,7 +9,7 @@ from .jit import Floats, Ints, Records, inline, kernel
 
 
 @inline
-def _scramble(bits: np.uint64) -> np.uint64:
+def scramble(bits: np.uint64) -> np.uint64:
     """The SplitMix64 step."""
     bits += np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -23,34 +23,34 @@ def digest(values: Floats, counts: Records) -> int:
     total = np.uint64(0)
     if len(counts):
         for i in range(len(values)):
-            total += _scramble(np.float64(values[i] + 0.0).view(np.uint64)) * np.uint64(counts[i])
+            total += scramble(np.float64(values[i] + 0.0).view(np.uint64)) * np.uint64(counts[i])
     else:
         for i in range(len(values)):
-            total += _scramble(np.float64(values[i] + 0.0).view(np.uint64))  # + 0.0 unsigns zero
+            total += scramble(np.float64(values[i] + 0.0).view(np.uint64))  # + 0.0 unsigns zero
     return total  # type: ignore[return-value]
 
 
 @kernel
 def fill_text_numbers(seed: np.uint64, offsets: Ints, data: Records, out: Records) -> None:
     """A number for each text `data[offsets[i] : offsets[i + 1]]`, from its bytes and the seed."""
-    key = _scramble(seed)
+    key = scramble(seed)
     for i in range(len(out)):
         start, stop = offsets[i], offsets[i + 1]
-        state = _scramble(key ^ np.uint64(stop - start))
+        state = scramble(key ^ np.uint64(stop - start))
         for first in range(start, stop, 8):
             word = np.uint64(0)
             for k in range(min(8, stop - first)):
                 word |= np.uint64(data[first + k]) << np.uint64(8 * k)
-            state = _scramble(state ^ word)
-        out[i] = _scramble(state ^ key)
+            state = scramble(state ^ word)
+        out[i] = scramble(state ^ key)
 
 
 @kernel
 def fill_row_numbers(seed: np.uint64, first_row: int, out: Records) -> None:
     """A number for each row from `first_row` on: the SplitMix64 stream of the scrambled seed."""
-    key = _scramble(seed)
+    key = scramble(seed)
     for i in range(len(out)):
-        out[i] = _scramble(key + np.uint64(first_row + i) * np.uint64(0x9E3779B97F4A7C15))
+        out[i] = scramble(key + np.uint64(first_row + i) * np.uint64(0x9E3779B97F4A7C15))
 
 
 @kernel
@@ -58,8 +58,8 @@ def linked_digest(numbers: Records, strata: Ints, values: Floats) -> int:
     """As `digest`, of each unit's number together with its stratum and any value."""
     total = np.uint64(0)
     for i in range(len(numbers)):
-        state = _scramble(numbers[i] ^ np.uint64(strata[i]))
+        state = scramble(numbers[i] ^ np.uint64(strata[i]))
         if len(values) and strata[i]:
-            state = _scramble(state ^ np.float64(values[i] + 0.0).view(np.uint64))
+            state = scramble(state ^ np.float64(values[i] + 0.0).view(np.uint64))
         total += state
     return total  # type: ignore[return-value]

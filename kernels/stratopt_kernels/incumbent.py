@@ -8,7 +8,7 @@ from .allocation import BUDGET, PRICED, VARIANCE, allocate_shares, totals
 from .costs import TAKE_ALL, exact_term
 from .cuts import repair
 from .jit import Floats, Ints, Record, Records, inline, step
-from .segments import Rows, segment
+from .segments import Moments, Rows, segment
 
 # A design may pass a limit by this share, so that rounding never decides feasibility.
 LEEWAY = 1e-13
@@ -102,6 +102,17 @@ def _keep_if_better(state: Record, space: Workspace, fixed: float, price: float)
             space.best.units[h] = space.shares[h].units
 
 
+@inline
+def fill_share(stage: Record, moments: Moments, share: Record) -> float:
+    """Describe a stratum for allocation. Returns the variance that no sample size changes."""
+    term = exact_term(stage, moments)
+    share.spread, share.size, share.cost = term.own, term.size, stage.cost
+    share.least, share.most = stage.min_n, min(stage.max_n, term.size)
+    if stage.kind == TAKE_ALL:
+        share.least = share.most = term.size
+    return term.fixed
+
+
 @step
 def offer(rows: Rows, stages: Records, state: Record, space: Workspace) -> None:
     """Try the trial's cuts, with their best allocation and with the trial's own units."""
@@ -109,13 +120,7 @@ def offer(rows: Rows, stages: Records, state: Record, space: Workspace) -> None:
     repair(rows, stages, space.latest, cuts)
     fixed = 0.0
     for h in range(len(stages)):
-        stage, share = stages[h], space.shares[h]
-        term = exact_term(stage, segment(rows, cuts[h], cuts[h + 1]))
-        fixed += term.fixed
-        share.spread, share.size, share.cost = term.own, term.size, stage.cost
-        share.least, share.most = stage.min_n, min(stage.max_n, term.size)
-        if stage.kind == TAKE_ALL:
-            share.least = share.most = term.size
+        fixed += fill_share(stages[h], segment(rows, cuts[h], cuts[h + 1]), space.shares[h])
     limit = state.limit if state.goal == PRICED else state.limit * (1 + LEEWAY / 2)
     price = allocate_shares(
         space.shares, state.goal, limit - fixed if state.goal == VARIANCE else limit

@@ -146,7 +146,7 @@ def search(rows: Rows, stages: Records, states: Records, space: Workspace, wante
             state.price = state.limit
         elif gap > 0.1 * state.variance and slack > 0.5 * gap:
             fallback = (state.limit if state.goal == VARIANCE else state.variance) / state.cost
-            state.price = state.own_price if state.own_price > 0 else fallback
+            state.price = state.own_price if state.own_price > 0 else max(fallback, 1e-280)
         length = _price(rows, stages, graph, state, space)
         top = ceiling(state, state.price)[0]
         if not length <= top:
