@@ -8,45 +8,69 @@ from .version import __version__
 
 if TYPE_CHECKING:
     from .allocation import allocate_sizes
+    from .batches import Batch, stratify_many
     from .categories import allocate
+    from .comparison import compare
     from .design import Design
+    from .distributions import stratify_distribution
+    from .domains import stratify_domains
     from .files import read_frame
+    from .fitting import Regression, fit_distributions, fit_regression
+    from .frontiers import frontier
     from .models import Linear, LogLinear, RandomReplacement
     from .selection import replay, select, spares
     from .stratification import stratify
 
 __all__ = [
+    "Batch",
     "Design",
     "InfeasibleError",
     "InputError",
     "Linear",
     "LogLinear",
     "RandomReplacement",
+    "Regression",
     "StratoptError",
     "StratoptWarning",
     "__version__",
     "allocate",
     "allocate_sizes",
+    "compare",
+    "fit_distributions",
+    "fit_regression",
+    "frontier",
     "read_frame",
     "replay",
     "select",
     "spares",
     "stratify",
+    "stratify_distribution",
+    "stratify_domains",
+    "stratify_many",
 ]
 
 # Imported on first use, so that `stratopt --help` loads neither pandas nor Numba.
 _MODULES = {
+    "Batch": "batches",
     "Design": "design",
     "Linear": "models",
     "LogLinear": "models",
     "RandomReplacement": "models",
+    "Regression": "fitting",
     "allocate": "categories",
     "allocate_sizes": "allocation",
+    "compare": "comparison",
+    "fit_distributions": "fitting",
+    "fit_regression": "fitting",
+    "frontier": "frontiers",
     "read_frame": "files",
     "replay": "selection",
     "select": "selection",
     "spares": "selection",
     "stratify": "stratification",
+    "stratify_distribution": "distributions",
+    "stratify_domains": "domains",
+    "stratify_many": "batches",
 }
 
 if not TYPE_CHECKING:

@@ -5,6 +5,7 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from .errors import counted
+from .groups import label_text
 from .text import exact_number, percent, printable, short_number, table_text
 
 if TYPE_CHECKING:
@@ -37,17 +38,10 @@ def table_cells(design: "Design", most: int | None = None) -> dict[str, list[str
     for name in design.details.get("label_columns", ()):
         cells[name] = [str(label) for label in columns[name]]
     ends = short_number if design.kind == "distribution" else exact_number
-    formats: dict[str, Any] = {"lower": ends, "upper": ends}
-    for name in (
-        "lower",
-        "upper",
-        "width",
-        "share",
-        "population_size",
-        "sample_size",
-        "mean",
-        "sd",
-    ):
+    formats: dict[str, Any] = {"lower": ends, "upper": ends, "boundary": ends}
+    shows_cuts = design.settings.get("round_to") is not None or design.method != "exact"
+    ranges = ("lower", "upper", *(["boundary"] * shows_cuts), "width", "share")
+    for name in (*ranges, "population_size", "sample_size", "mean", "sd"):
         if any(value is not None for value in columns.get(name, ())):
             cells[name] = [formats.get(name, short_number)(value) for value in columns[name]]
     for name in ("response_rate", "cost"):
@@ -76,6 +70,11 @@ def _boundary_lines(design: "Design") -> list[str]:
 
 def _precision_lines(design: "Design") -> list[str]:
     details, lines = design.details, []
+    if rated := [domain for domain in details.get("domains", ()) if domain["cv"] is not None]:
+        worst = max(rated, key=lambda domain: domain["cv"])
+        lines.append(
+            f"Highest CV of a domain: {percent(worst['cv'])}, in {label_text(worst['labels'])}"
+        )
     if design.variance is not None:
         error = f"standard error of the total {short_number(math.sqrt(design.variance))}"
         lines.append(
@@ -110,7 +109,7 @@ def _precision_lines(design: "Design") -> list[str]:
 
 def proof_text(design: "Design") -> str:
     what = _CRITERIA.get(design.criterion, design.criterion)
-    if design.kind == "distribution" and design.method == "exact":
+    if design.kind == "distribution" and design.method == "grid":
         return (
             f"Objective {short_number(design.objective)}: the least on a grid, refined until no "
             f"boundary moved by more than {design.details['tolerance']:.2g}. Not a proof for "
