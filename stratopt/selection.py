@@ -18,6 +18,7 @@ from .draws import as_record
 from .errors import InputError, counted, listing, notify
 from .fingerprints import fingerprint_text
 from .options import as_list, choice, number, whole
+from .partitions import is_partitioned
 from .picking import Ints, lowest, permanent_numbers, places, sort_keys, systematic
 from .randomness import GENERATOR, Numbers, id_numbers, row_numbers
 from .units import Floats
@@ -245,6 +246,10 @@ def select(
     options = dict(locals())
     if not isinstance(design, Design):
         raise InputError("design must be a Design. Read a saved one with Design.load.")
+    if is_partitioned(frame):
+        from .partitions.drawing import select_partitions
+
+        return select_partitions(frame, design, make_draw(frame._meta, options))
     frame = _as_units(frame, design)
     return _draw(frame, design, make_draw(frame, options))[0]
 

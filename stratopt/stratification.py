@@ -6,6 +6,7 @@ from typing import Any
 from .design import Design
 from .errors import notify
 from .models import Model
+from .partitions import is_partitioned
 from .planning import plan
 from .population import Population, make_population
 from .settings import Settings, make_settings
@@ -65,7 +66,7 @@ def stratify(
     over all boundaries and all whole n_h together, and proves that nothing is better.
 
     Args:
-        data: A table, or the values themselves as any 1-D array-like.
+        data: A table (a Dask one too), or the values themselves as any 1-D array-like.
         x: The table's size variable.
         strata: How many strata. A take-none stratum and certainty units come on top.
         n, cv, margin, budget: The target; give one. `cv` is a fraction. `margin` is the half-width
@@ -93,6 +94,11 @@ def stratify(
         time_limit: Seconds after which to return the best design so far, with its gap.
     """
     options = {name: value for name, value in locals().items() if name not in ("data", "x")}
-    design = plan(*prepare(data, x, options))
+    if is_partitioned(data):
+        from .partitions.buckets import stratify_partitions
+
+        design = stratify_partitions(data, x, options)
+    else:
+        design = plan(*prepare(data, x, options))
     notify(*design.notices)
     return design

@@ -7,6 +7,8 @@ import typer
 from ..version import __version__
 from .allocating import allocate
 from .designing import stratify
+from .exploring import batch, compare, frontier
+from .fitting import fit
 from .running import command
 from .selecting import select
 
@@ -35,7 +37,7 @@ def _options(
     """Holds the options that come before a command."""
 
 
-for _function in (stratify, allocate, select):
+for _function in (stratify, allocate, select, compare, frontier, batch, fit):
     app.command()(command(_function))
 
 

@@ -49,12 +49,36 @@ def _model_arguments(parameters: str) -> list[Any]:
     return values if len(values) <= 4 else [*values[:3], values[3:]]
 
 
+def parse_distribution(text: str) -> Any:
+    """From NAME:KEY=VALUE,... Keys are required, as scipy's order (shape, loc, scale) surprises."""
+    from scipy import stats
+
+    from ..fitting import FAMILIES
+
+    name, _, arguments = text.strip().partition(":")
+    family = getattr(stats, FAMILIES[name][0] if name in FAMILIES else name, None)
+    if not isinstance(family, stats.rv_continuous):
+        raise InputError(
+            f"There is no distribution {name!r}. Name one of {', '.join(FAMILIES)}, or any "
+            "continuous one of scipy.stats."
+        )
+    shapes = (family.shapes or "").replace(",", " ").split()
+    pairs = [item.partition("=") for item in arguments.replace(",", " ").split()]
+    values = {shapes[0] if key == "shape" and shapes else key: value for key, _, value in pairs}
+    if not set(shapes) <= values.keys() <= {*shapes, "loc", "scale"}:
+        keys = ",".join(f"{key}=NUMBER" for key in (*shapes, "loc", "scale"))
+        raise InputError(f"Give it as --distribution {name}:{keys}; loc and scale are optional.")
+    return family(**{key: parse_number("distribution", value) for key, value in values.items()})
+
+
 def _parse(name: str, value: Any) -> Any:
     if name in ("cv", "confidence"):
         return parse_number(name, value)
     if name == "model":
         return parse_model(value)
-    if name == "boundaries":
+    if name == "distribution":
+        return parse_distribution(value)
+    if name in ("boundaries", "support"):
         return parse_list(name, value)
     if name in ("response_rate", "cost", "round_to"):
         values = parse_list(name, value)
@@ -161,5 +185,18 @@ class Method:
     boundaries: Annotated[str | None, option("Method", "Your own boundaries: 10,50,200.")] = None
 
 
+@dataclass(frozen=True)
+class Density:
+    distribution: Annotated[
+        str | None, option("Distribution", "Of x, such as weibull:shape=2.3,scale=13.")
+    ] = None
+    support: Annotated[
+        str | None, option("Distribution", "Its range: LOW,HIGH; inf is allowed.")
+    ] = None
+
+
 Size = Annotated[str | None, typer.Option("--x", help="The size variable's column.")]
 Count = Annotated[int | None, typer.Option("--strata", help="The number of strata.")]
+By = Annotated[
+    list[str] | None, typer.Option(help="A column whose labels form groups; may repeat.")
+]

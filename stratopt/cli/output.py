@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from ..design import Design
 
-_PERCENT_COLUMNS = ("cv", "loss", "gap")
+_PERCENT_COLUMNS = ("cv", "loss", "gap", "gain")
 
 
 def protect_inputs(output: str | None, *inputs: str | None) -> None:
@@ -39,6 +39,8 @@ def table_rows(table: "pd.DataFrame") -> list[dict[Any, Any]]:
             value = value.tolist()
         if isinstance(value, list | tuple):
             return [plain(item) for item in value]
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
         if pd.isna(value) or (isinstance(value, float) and math.isinf(value)):
             return None
         return value if isinstance(value, str | int | float) else str(value)

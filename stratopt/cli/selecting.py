@@ -9,6 +9,7 @@ import typer
 import stratopt
 
 from ..errors import InputError, counted
+from .cluster import Cluster
 from .options import Missing, given, option
 from .output import Output, protect_inputs
 from .reading import File, Reading
@@ -77,6 +78,7 @@ def select(
     ] = None,
     drawing: Drawing,
     reading: Reading,
+    cluster: Cluster,
     output: Output,
 ) -> None:
     """Draw a design's sample from its frame."""
@@ -92,11 +94,11 @@ def select(
     elif spares:
         raise InputError("--spares are written beside the sample. Name its file with --out.")
     plan = load_record(replay) if replay else stratopt.Design.load(str(design))
-    frame = reading.read(file, as_text=True)
-    announce_compiling()
-    if isinstance(plan, dict):
-        sample = stratopt.replay(frame, plan)
-        say("The frame and the sample match the record.")
-    else:
-        sample = stratopt.select(frame, plan, **options)
-    _deliver(sample, stratopt.spares(frame, sample, spares) if spares else None, output)
+    with cluster.frame(file, reading, None, as_text=True) as frame:
+        announce_compiling()
+        if isinstance(plan, dict):
+            sample = stratopt.replay(frame, plan)
+            say("The frame and the sample match the record.")
+        else:
+            sample = stratopt.select(frame, plan, **options)
+        _deliver(sample, stratopt.spares(frame, sample, spares) if spares else None, output)
