@@ -89,7 +89,7 @@ def designs(x, y=None, noise=None, certainty=None, **o):
         low, high = x[rest[cut - 1]], x[rest[cut]]
         allowed = o["round_to"]
         if not isinstance(allowed, list):
-            allowed = allowed * np.arange(low // allowed - 1, high // allowed + 2)
+            allowed = allowed * (low // allowed + np.arange(3))
         return any(low <= b < high if upper else low < b <= high for b in allowed)
 
     aside = [describe(np.flatnonzero(m), strata - 1, True) for m in (above, certain) if m.any()]

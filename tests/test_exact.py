@@ -86,7 +86,7 @@ def check(random, shape, names):
             with pytest.raises(so.InfeasibleError):
                 so.stratify(x, **options, **target)
             continue
-        if target.get("n", 0) > min(len(units), options.get("max_n", 99) * strata):
+        if target.get("n", 0) > max(cost for cost, _, _ in candidates):
             continue
         design = so.stratify(x, **options, **target)
         error = (

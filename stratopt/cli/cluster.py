@@ -49,7 +49,7 @@ class Cluster:
         if reading != Reading():
             raise InputError("Partitioned Parquet is read as it is. Leave the reading options out.")
         try:
-            from dask.dataframe import read_parquet  # type: ignore[attr-defined]
+            from dask.dataframe import read_parquet
         except ImportError:
             raise InputError(_NO_DASK) from None
         with client(self.scheduler):
