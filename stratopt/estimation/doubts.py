@@ -1,0 +1,44 @@
+"""Why a figure is blank, or should not be taken at its word."""
+
+from collections.abc import Iterable
+from enum import Enum
+
+from ..errors import listing
+
+
+class Doubt(Enum):
+    NO_UNITS = "no sampled unit has a value, so there is no estimate."
+    ONE_UNIT = "one sampled unit cannot show how units vary, so there is no standard error."
+    ONLY_SINGLE_UNITS = (
+        "every stratum has one sampled unit, so there is no variance to average and no standard "
+        "error. Use single_unit='adjust', or merge strata."
+    )
+    ZERO_DENOMINATOR = "the estimated total of x is 0, so there is no ratio."
+    NO_SPREAD = (
+        "the standard error is 0 because the sample shows no variation. Units outside the sample "
+        "may still differ, so no interval is given."
+    )
+    NO_DF = (
+        "no stratum has two sampled units, which leaves no degrees of freedom for a t interval. "
+        "Use larger domains or strata."
+    )
+    TAKE_ALL_DF = (
+        "most degrees of freedom come from take-all strata, which say nothing of the sampling "
+        "error. The interval is likely too narrow."
+    )
+    OPEN_QUANTILE = (
+        "too few sampled units lie beyond the quantile to close its interval, so a limit or the "
+        "standard error is blank."
+    )
+    TIED_QUANTILE = (
+        "so much weight lies on the estimated quantile itself that its lower limit may be too "
+        "high. Estimate the proportion at or below a value instead."
+    )
+
+
+def doubt_notices(doubted: Iterable[tuple[Doubt, str]]) -> list[str]:
+    """A notice for each kind of doubt, naming the figures that it applies to."""
+    names: dict[Doubt, list[str]] = {}
+    for doubt, name in doubted:
+        names.setdefault(doubt, []).append(name)
+    return [f"For {listing(found)}: {doubt.value}" for doubt, found in names.items()]
