@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns import find_column, numeric_column
+from ..draws import check_record
 from ..errors import InputError, counted, listing, notify
 from ..groups import Groups, label_text
 from ..options import as_list, whole
@@ -37,7 +38,7 @@ def read_strata(
     missing: str,
 ) -> Strata:
     if record is not None:
-        notify(*_record_notices(record))
+        notify(*_record_notices(check_record(record)))
     drawn_prefix = "" if record is None else record["prefix"]
     if prefix is None:
         prefix = drawn_prefix
@@ -146,12 +147,25 @@ def _implied_counts(frame: pd.DataFrame, groups: Groups, size: Floats, prefix: s
     drawn[groups.codes] = np.rint(implied)
     # Rounded probabilities are trusted only as far as they point to one whole number.
     if np.abs(implied - drawn[groups.codes]).max() < 0.01 and drawn.all():
+        _notice_skipped_numbers(groups)
         return drawn
     notify(
         f"Column '{prefix}probability' is not a stratum's sample size over its size, and is not "
         "used. Every unit of a stratum is taken to have had the same chance."
     )
     return held
+
+
+def _notice_skipped_numbers(groups: Groups) -> None:
+    """select numbers its strata from 1, so a gap is a stratum without rows."""
+    labels = {label_text(label) for label in groups.labels}
+    if all(label.isdecimal() for label in labels):
+        expected = map(str, range(1, len(labels) + 1))
+        if skipped := [number for number in expected if number not in labels]:
+            notify(
+                f"The sample has no stratum {skipped[0]}, and no record of its draw. If that "
+                "stratum was take-none or its rows were removed, the estimate leaves it out."
+            )
 
 
 def _check_rows(
