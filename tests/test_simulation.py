@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
 
 import stratopt as so
 from stratopt.randomness import row_numbers
@@ -15,14 +14,14 @@ def design(farms):
 def test_the_simulated_variance_is_the_designs(farms, design):
     table = so.simulate(farms, design, "area", stat="total", draws=8000, seed=1)
     assert table.sampling.tolist() == ["stratified", "srs"]
-    assert table.true_value.tolist() == approx([farms.area.sum()] * 2)
+    assert table.true_value.tolist() == pytest.approx([farms.area.sum()] * 2)
     assert (table.bias.abs() < 3 * table.bias_se).all()
     expected = [design.variance, design.srs_variance]
     # A variance from 8,000 normal draws has a CV of 1.6%.
-    assert table.variance.tolist() == approx(expected, rel=0.06)
-    assert table.estimated_variance.tolist() == approx(expected, rel=0.04)
-    assert table.deff.tolist() == approx([expected[0] / expected[1], 1], rel=0.08)
-    assert table.coverage[0] == approx(0.95, abs=0.015)
+    assert table.variance.tolist() == pytest.approx(expected, rel=0.06)
+    assert table.estimated_variance.tolist() == pytest.approx(expected, rel=0.04)
+    assert table.deff.tolist() == pytest.approx([expected[0] / expected[1], 1], rel=0.08)
+    assert table.coverage[0] == pytest.approx(0.95, abs=0.015)
     assert table.coverage[1] < table.coverage[0]  # the farms are skewed
 
 
@@ -30,7 +29,7 @@ def test_strata_that_already_exist(farms):
     farms["area"] = np.log(farms.area)
     design = so.allocate(farms, "region", y="area", n=80)
     found = so.simulate(farms, design, "area", stat="total", draws=4000, seed=2).iloc[0]
-    assert found.variance == approx(design.variance, rel=0.07)
+    assert found.variance == pytest.approx(design.variance, rel=0.07)
 
 
 @pytest.mark.parametrize(
@@ -46,9 +45,9 @@ def test_each_draw_is_what_select_and_estimate_give(farms, design, drawing, monk
     samples = [so.select(farms, design, seed=seed, **drawing) for seed in seeds.tolist()]
     each = pd.concat([so.estimate(sample, "harvest") for sample in samples])
     errors = each.estimate - farms.harvest.mean()
-    assert (found.bias, found.variance) == approx((errors.mean(), errors.var()))
-    assert found.rmse == approx((errors**2).mean() ** 0.5)
-    assert found.estimated_variance == approx((each.se**2).mean())
+    assert (found.bias, found.variance) == pytest.approx((errors.mean(), errors.var()))
+    assert found.rmse == pytest.approx((errors**2).mean() ** 0.5)
+    assert found.estimated_variance == pytest.approx((each.se**2).mean())
 
 
 @pytest.mark.parametrize(
@@ -65,8 +64,8 @@ def test_each_draw_is_what_select_and_estimate_give(farms, design, drawing, monk
 def test_intervals_cover_the_true_value(farms, design, y, options, truth):
     farms["soy"] = farms.crop == "soy"
     found = so.simulate(farms, design, y, draws=600, seed=3, **options).iloc[0]
-    assert found.true_value == approx(truth(farms))
-    assert found.coverage == approx(0.95, abs=0.035)
+    assert found.true_value == pytest.approx(truth(farms))
+    assert found.coverage == pytest.approx(0.95, abs=0.035)
 
 
 def test_a_take_none_stratum_shows_as_bias(farms):
@@ -74,7 +73,7 @@ def test_a_take_none_stratum_shows_as_bias(farms):
     left_out = farms.area[design.assign(farms) == 1].sum()
     found = so.simulate(farms, design, "area", stat="total", draws=2000, seed=4).iloc[0]
     assert left_out > 6 * found.bias_se
-    assert found.bias == approx(-left_out, abs=3 * found.bias_se)
+    assert found.bias == pytest.approx(-left_out, abs=3 * found.bias_se)
 
 
 def test_dropped_rows_are_outside_the_population(farms):
@@ -82,14 +81,14 @@ def test_dropped_rows_are_outside_the_population(farms):
     design = so.stratify(farms, "area", strata=3, n=50, missing="drop")
     with pytest.warns(so.StratoptWarning, match="leaves out 3 rows"):
         table = so.simulate(farms, design, "harvest", draws=5, seed=1)
-    assert table.true_value[0] == approx(farms.harvest.mean())
+    assert table.true_value[0] == pytest.approx(farms.harvest.mean())
 
 
 def test_a_census_always_covers(farms):
     few = farms.head(12)
     table = so.simulate(few, so.stratify(few, "area", strata=2, n=12), "harvest", draws=5, seed=1)
     assert table.coverage.tolist() == [1, 1]
-    assert table.rmse.tolist() == approx([0, 0], abs=1e-9)
+    assert table.rmse.tolist() == pytest.approx([0, 0], abs=1e-9)
 
 
 def test_a_sample_without_an_interval_does_not_cover(farms, design):

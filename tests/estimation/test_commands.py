@@ -3,7 +3,6 @@ import json
 
 import pandas as pd
 import pytest
-from pytest import approx
 
 import stratopt as so
 from stratopt.cli import estimating
@@ -54,7 +53,7 @@ def test_standard_input_and_sizes_by_label(run, hours):
     (row,) = json.loads(run("estimate", "-", *options, input=hours.read_text()).stdout)
     known = {"odd": 110, "even": 200}
     expected = one(television(), post_stratum="side", post_stratum_size=known, confidence=0.9)
-    assert row["ci_low"] == approx(expected.ci_low)
+    assert row["ci_low"] == pytest.approx(expected.ci_low)
 
 
 @pytest.mark.parametrize("sizes", [["A=155", "A=62"], ["A=155,B=62"], ["A=155", "B"], ["A=many"]])
@@ -68,7 +67,7 @@ def test_the_record_beside_a_sample_is_used_and_protected(run, design, tmp_path,
     run("select", EXAMPLE, "--design", design, "--seed", 5, "--prefix", "s_", "--out", path)
     (row,) = json.loads(run("estimate", path, "--y", "harvest", "--json").stdout)
     expected = one(so.select(farms, so.Design.load(design), seed=5), "harvest")
-    assert (row["estimate"], row["se"]) == approx((expected.estimate, expected.se))
+    assert (row["estimate"], row["se"]) == pytest.approx((expected.estimate, expected.se))
     for out in (path, record):
         assert "is an input" in run("estimate", path, "--y", "area", "--out", out, status=2).stderr
     pd.read_csv(path).query("s_stratum < 4").to_csv(path, index=False)
@@ -79,5 +78,5 @@ def test_simulate(run, design, farms):
     arguments = ["simulate", EXAMPLE, "--design", design, "--y", "harvest", "--draws", 20]
     rows = json.loads(run(*arguments, "--seed", 3, "--json").stdout)
     expected = so.simulate(farms, so.Design.load(design), "harvest", draws=20, seed=3)
-    assert [row["variance"] for row in rows] == approx(expected.variance.tolist())
+    assert [row["variance"] for row in rows] == pytest.approx(expected.variance.tolist())
     assert "20 samples of 120 units each way; seed 3." in run(*arguments, "--seed", 3).stdout

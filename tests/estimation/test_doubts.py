@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from pytest import approx
 
 import stratopt as so
 
@@ -28,7 +27,7 @@ def test_one_sampled_unit_is_an_error_that_names_the_stratum_and_the_options():
 def test_treatments_of_one_sampled_unit(rule, variance):
     with notice("variance of stratum b"):
         total = one(lonely(), stat="total", single_unit=rule)
-    assert (total.estimate, total.se**2) == approx((110, variance))
+    assert (total.estimate, total.se**2) == pytest.approx((110, variance))
 
 
 def test_there_is_nothing_to_average_where_every_stratum_has_one_unit():
@@ -58,7 +57,9 @@ def test_finding_no_errors_does_not_prove_that_there_are_none():
 )
 def test_a_census_is_exact(stat, value):
     found = quietly(sample_of(a=(2, [1, 3]), b=(1, [8])), stat=stat).iloc[0]
-    assert (found.estimate, found.ci_low, found.ci_high, found.se) == approx((value,) * 3 + (0,))
+    assert (found.estimate, found.ci_low, found.ci_high, found.se) == pytest.approx(
+        (value,) * 3 + (0,)
+    )
 
 
 def test_a_take_all_stratum_is_exact_but_a_domain_seen_only_there_is_not():
@@ -110,7 +111,7 @@ def test_a_zero_denominator_gives_no_ratio():
 
 def test_a_zero_estimate_has_no_cv_and_a_negative_one_a_positive_cv():
     assert np.isnan(one(sample_of(a=(10, [-1, 1]))).cv)
-    assert one(sample_of(a=(10, [-2, -4, -6, -8]))).cv == approx(0.2)
+    assert one(sample_of(a=(10, [-2, -4, -6, -8]))).cv == pytest.approx(0.2)
 
 
 def test_a_count_is_never_negative():

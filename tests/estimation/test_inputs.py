@@ -6,7 +6,6 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
 
 import stratopt as so
 
@@ -20,18 +19,18 @@ POST = {"post_stratum": "side", "post_stratum_size": {"odd": 110, "even": 200}}
 @pytest.mark.parametrize("size", ["homes", SIZES, pd.Series(SIZES)])
 def test_a_sample_drawn_elsewhere(size):
     sample = television().rename(columns={"stratum": "town", "stratum_size": "homes"})
-    assert one(sample, stratum="town", stratum_size=size).se == approx(1.40339564626)
+    assert one(sample, stratum="town", stratum_size=size).se == pytest.approx(1.40339564626)
 
 
 def test_strata_from_several_columns_and_labels_of_another_type():
     sample = sample_of(a=(10, [2, 4, 6, 8]), b=(1, [500])).assign(u=7, v=[1, 1, 1, 1, 2])
     total = one(sample, stat="total", stratum=["u", "v"], stratum_size={("7", 1): 10, "7 / 2": 1})
-    assert (total.estimate, total.se) == approx((550, 10))
+    assert (total.estimate, total.se) == pytest.approx((550, 10))
 
 
 def test_a_simple_random_sample():
     total = one({"y": [2, 4, 6, 8]}, stat="total", population_size=10)
-    assert (total.estimate, total.se, total.deff) == approx((50, 10, 1))
+    assert (total.estimate, total.se, total.deff) == pytest.approx((50, 10, 1))
     with pytest.warns(so.StratoptWarning, match="'stratum' is not used"):
         one(television(), population_size=310)
 
@@ -45,13 +44,13 @@ def test_a_missing_value_is_an_error_with_its_rows_and_the_choices():
 def test_reweighting_lets_respondents_stand_for_their_stratum():
     with pytest.warns(so.StratoptWarning, match="stand for them"):
         total = one(sample_of(a=(10, [2, 4, None, 6, 8])), stat="total", missing="reweight")
-    assert (total.estimate, total.se, total.sample_size) == approx((50, 10, 4))
+    assert (total.estimate, total.se, total.sample_size) == pytest.approx((50, 10, 4))
 
 
 def test_dropping_estimates_for_the_domain_of_respondents():
     with pytest.warns(so.StratoptWarning, match="not the whole population's total"):
         total = one(sample_of(a=(10, [2, 4, None, None])), stat="total", missing="drop")
-    assert (total.estimate, total.se**2) == approx((15, 55))
+    assert (total.estimate, total.se**2) == pytest.approx((15, 55))
 
 
 def test_each_variable_loses_only_its_own_rows():
@@ -80,15 +79,15 @@ def test_post_stratification_with_either_variance():
     linear = quietly(sample, population_size=310, **POST).iloc[0]
     textbook = quietly(sample, population_size=310, post_variance="textbook", **POST).iloc[0]
     spread, fpc = groups.var().to_numpy(), 1 - 40 / 310
-    assert linear.estimate == textbook.estimate == approx(share @ groups.mean())
-    assert linear.se**2 == approx(fpc * 40 / 39 * share**2 @ spread * 19 / 20**2)
-    assert textbook.se**2 == approx(fpc / 40 * share @ spread + (1 - share) @ spread / 40**2)
+    assert linear.estimate == textbook.estimate == pytest.approx(share @ groups.mean())
+    assert linear.se**2 == pytest.approx(fpc * 40 / 39 * share**2 @ spread * 19 / 20**2)
+    assert textbook.se**2 == pytest.approx(fpc / 40 * share @ spread + (1 - share) @ spread / 40**2)
 
 
 def test_post_strata_get_their_known_sizes():
-    assert so.estimate(television(), "side", stat="count", **POST).estimate.tolist() == approx(
-        [200, 110]
-    )
+    assert so.estimate(
+        television(), "side", stat="count", **POST
+    ).estimate.tolist() == pytest.approx([200, 110])
 
 
 @pytest.mark.parametrize(

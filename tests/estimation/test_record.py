@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
 
 import stratopt as so
 
@@ -28,7 +27,7 @@ def unrecorded(sample):
 
 def test_a_fresh_sample_needs_no_options_and_is_left_unchanged(sample):
     total = quietly(sample, "harvest", stat="total").iloc[0]
-    assert total.estimate == approx(sample.weight @ sample.harvest)
+    assert total.estimate == pytest.approx(sample.weight @ sample.harvest)
     assert sample.attrs["draw"]["seed"] == 1
 
 
@@ -60,7 +59,7 @@ def test_a_filtered_sample_is_refused_or_taken_as_a_domain(sample, prepare):
     with pytest.warns(so.StratoptWarning, match="only units like those that are left"):
         found = one(west, "harvest", stat="total", missing="drop")
     expected = so.estimate(sample, "harvest", stat="total", by="region").iloc[-1]
-    assert (found.estimate, found.se, found.df) == approx(
+    assert (found.estimate, found.se, found.df) == pytest.approx(
         (expected.estimate, expected.se, expected.df)
     )
     with pytest.raises(so.InputError, match="needs every row"):
@@ -80,7 +79,7 @@ def test_a_lost_stratum_is_noticed(sample):
             one(rest, "harvest", missing=missing)
     with pytest.warns(so.StratoptWarning, match="all of stratum 4"):
         total = one(rest, "harvest", stat="total", missing="drop")
-    assert total.estimate == approx(rest.weight @ rest.harvest)
+    assert total.estimate == pytest.approx(rest.weight @ rest.harvest)
 
 
 @pytest.mark.parametrize("prepare", [pd.DataFrame.copy, unrecorded])

@@ -3,7 +3,6 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
 from scipy import stats
 
 import stratopt as so
@@ -13,9 +12,9 @@ from .samples import one, quietly, sample_of, television
 
 def test_worked_mean():
     mean = quietly(television()).iloc[0]
-    assert (mean.estimate, mean.se) == approx((27.675, 1.40339564626), rel=1e-11)
-    assert mean.deff == approx(0.70654655, abs=1e-8)
-    assert mean.cv == approx(1.40339564626 / 27.675)
+    assert (mean.estimate, mean.se) == pytest.approx((27.675, 1.40339564626), rel=1e-11)
+    assert mean.deff == pytest.approx(0.70654655, abs=1e-8)
+    assert mean.cv == pytest.approx(1.40339564626 / 27.675)
     assert (mean.df, mean.sample_size, mean.interval, mean.confidence) == (37, 40, "t", 0.95)
 
 
@@ -25,7 +24,7 @@ def test_worked_mean():
 )
 def test_worked_total_and_variance(stat, expected):
     found = one(television(), stat=stat)
-    assert (found.estimate, found.se) == approx(expected, rel=1e-11)
+    assert (found.estimate, found.se) == pytest.approx(expected, rel=1e-11)
 
 
 def test_worked_quartiles():
@@ -35,33 +34,33 @@ def test_worked_quartiles():
         [0.5, 29, 27, 34],
         [0.75, 35, 32, 40],
     ]
-    assert table.se.tolist() == approx(np.array([14, 7, 8]) / (2 * stats.t.ppf(0.975, 37)))
+    assert table.se.tolist() == pytest.approx(np.array([14, 7, 8]) / (2 * stats.t.ppf(0.975, 37)))
 
 
 def test_worked_means_by_stratum():
     table = quietly(television(), by="stratum")
     assert table.stratum.tolist() == ["A", "B", "Rural"]
-    assert table.estimate.tolist() == approx([33.9, 25.125, 19])
-    assert table.se.tolist() == approx([1.24087843, 5.03018681, 2.52204358], abs=1e-8)
+    assert table.estimate.tolist() == pytest.approx([33.9, 25.125, 19])
+    assert table.se.tolist() == pytest.approx([1.24087843, 5.03018681, 2.52204358], abs=1e-8)
     assert table.df.tolist() == [19, 7, 11]
-    assert table.deff.tolist() == approx([1, 1, 1])
+    assert table.deff.tolist() == pytest.approx([1, 1, 1])
 
 
 def test_a_certainty_unit_is_not_a_one_unit_stratum():
     total = quietly(sample_of(a=(10, [2, 4, 6, 8]), b=(1, [500])), stat="total").iloc[0]
-    assert (total.estimate, total.se) == approx((550, 10))
+    assert (total.estimate, total.se) == pytest.approx((550, 10))
 
 
 def test_a_domain_is_not_a_filter():
     sample = sample_of(a=(10, [2, 4, 6, 8])).assign(part=[1, 1, 2, 2])
     first = so.estimate(sample, "y", stat="total", by="part").iloc[0]
-    assert (first.estimate, first.se**2) == approx((15, 55))
+    assert (first.estimate, first.se**2) == pytest.approx((15, 55))
 
 
 @pytest.mark.parametrize(("interval", "reach"), [("t", 31.82), ("normal", 19.60)])
 def test_the_output_names_its_interval(interval, reach):
     total = one(sample_of(a=(10, [2, 4, 6, 8])), stat="total", interval=interval)
-    assert (total.ci_low, total.ci_high) == approx((50 - reach, 50 + reach), abs=0.005)
+    assert (total.ci_low, total.ci_high) == pytest.approx((50 - reach, 50 + reach), abs=0.005)
     assert (total.interval, total.df) == (interval, 3)
 
 
@@ -74,15 +73,15 @@ def test_a_domain_total_and_its_variance_are_unbiased_over_all_samples():
         odd = table[table.odd == 1]
         found.append((odd.estimate.sum(), odd.se.sum() ** 2))
     totals, variances = np.transpose(found)
-    assert totals.mean() == approx(1 + 9 + 3 + 7 + 11)
-    assert variances.mean() == approx(totals.var())
+    assert totals.mean() == pytest.approx(1 + 9 + 3 + 7 + 11)
+    assert variances.mean() == pytest.approx(totals.var())
 
 
 def test_a_ratio_has_the_variance_of_its_residuals():
     sample = television()
     ratio, x_total = one(sample, stat="ratio", x="x"), one(sample, "x", stat="total").estimate
     residuals = one(sample.assign(y=sample.y - ratio.estimate * sample.x), stat="total")
-    assert (ratio.estimate, ratio.se) == approx((8579.25 / x_total, residuals.se / x_total))
+    assert (ratio.estimate, ratio.se) == pytest.approx((8579.25 / x_total, residuals.se / x_total))
 
 
 @pytest.mark.parametrize("words", [(False, True), (0, 1), ("No", "yes")])
@@ -94,7 +93,7 @@ def test_a_proportion_is_a_mean_with_a_logit_interval(words):
     p = share.estimate
     reach = stats.t.ppf(0.975, 37) * share.se / (p * (1 - p))
     odds = p / (1 - p) * np.exp([-reach, reach])
-    assert [share.ci_low, share.ci_high] == approx(odds / (1 + odds))
+    assert [share.ci_low, share.ci_high] == pytest.approx(odds / (1 + odds))
     assert share.interval == "t (logit)"
 
 
@@ -102,13 +101,15 @@ def test_tables_agree_with_weighted_cross_tabulation():
     sample = television()
     counts = pd.crosstab(sample.side, sample.heavy) * 7.75  # every weight is 7.75
     both = ["side", "heavy"]
-    assert so.estimate(sample, both, stat="count").estimate.tolist() == approx(counts.stack())
+    assert so.estimate(sample, both, stat="count").estimate.tolist() == pytest.approx(
+        counts.stack()
+    )
     cells = so.estimate(sample, both, stat="table")
-    assert cells.estimate.tolist() == approx(counts.stack().to_numpy() / 310)
+    assert cells.estimate.tolist() == pytest.approx(counts.stack().to_numpy() / 310)
     assert list(zip(cells.side, cells.heavy, strict=True)) == counts.stack().index.tolist()
     rows = so.estimate(sample, "heavy", stat="table", by="side")
     shares = so.estimate(sample, "heavy", stat="proportion", by="side")
-    assert rows.groupby("side").estimate.sum().tolist() == approx([1, 1])
+    assert rows.groupby("side").estimate.sum().tolist() == pytest.approx([1, 1])
     assert rows[rows.heavy].se.tolist() == shares.se.tolist()
 
 
@@ -117,8 +118,8 @@ def test_a_one_sided_limit_is_an_end_of_a_narrower_interval(stat):
     both = so.estimate(television(), "y", stat=stat, confidence=0.9)
     lower = so.estimate(television(), "y", stat=stat, side="lower")
     upper = so.estimate(television(), "y", stat=stat, side="upper")
-    assert lower.ci_low.tolist() == approx(both.ci_low.tolist())
-    assert upper.ci_high.tolist() == approx(both.ci_high.tolist())
+    assert lower.ci_low.tolist() == pytest.approx(both.ci_low.tolist())
+    assert upper.ci_high.tolist() == pytest.approx(both.ci_high.tolist())
     assert set(lower.ci_high) == set(-upper.ci_low) == {np.inf}
 
 
@@ -141,7 +142,7 @@ def test_book_value_estimators_follow_the_textbook(estimator):
     )
     for stat, divisor in (("total", 1), ("mean", 310)):
         found = quietly(sample, stat=stat, x="x", x_total=book, estimator=estimator).iloc[0]
-        assert [found.estimate, found.se] == approx(expected / divisor)
+        assert [found.estimate, found.se] == pytest.approx(expected / divisor)
 
 
 def test_an_implausible_book_total_is_noticed():
@@ -153,7 +154,7 @@ def test_a_large_offset_costs_no_precision():
     sample = television()
     for stat in ("mean", "variance"):
         moved = one(sample.assign(y=sample.y + 1e9), stat=stat)
-        assert moved.se == approx(one(sample, stat=stat).se, rel=1e-7)
+        assert moved.se == pytest.approx(one(sample, stat=stat).se, rel=1e-7)
 
 
 def test_quantiles_are_those_of_the_expanded_sample():
