@@ -5,7 +5,7 @@ from pathlib import Path
 
 import nox
 
-nox.options.sessions = ["ruff", "mypy", "tests", "build"]
+nox.options.sessions = ["ruff", "mypy", "tests", "survey", "build"]
 nox.options.default_venv_backend = "venv"
 
 ROOT = Path(__file__).parent.resolve()
@@ -34,6 +34,13 @@ def mypy(session: nox.Session) -> None:
 def tests(session: nox.Session) -> None:
     install(session, "test")
     session.run("pytest", *(session.posargs or ["-n", "2"]))
+
+
+@nox.session
+def survey(session: nox.Session) -> None:
+    """Compare estimates with R's survey package. Without R this skips, or fails in CI."""
+    install(session, "test")
+    session.run("pytest", "-s", "tests/r_survey/compare.py", *session.posargs)
 
 
 @nox.session

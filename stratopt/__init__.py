@@ -10,9 +10,11 @@ if TYPE_CHECKING:
     from .allocation import allocate_sizes
     from .categories import allocate
     from .design import Design
+    from .estimation import estimate
     from .files import read_frame
     from .models import Linear, LogLinear, RandomReplacement
     from .selection import replay, select, spares
+    from .simulation import simulate
     from .stratification import stratify
 
 __all__ = [
@@ -27,9 +29,11 @@ __all__ = [
     "__version__",
     "allocate",
     "allocate_sizes",
+    "estimate",
     "read_frame",
     "replay",
     "select",
+    "simulate",
     "spares",
     "stratify",
 ]
@@ -42,9 +46,11 @@ _MODULES = {
     "RandomReplacement": "models",
     "allocate": "categories",
     "allocate_sizes": "allocation",
+    "estimate": "estimation",
     "read_frame": "files",
     "replay": "selection",
     "select": "selection",
+    "simulate": "simulation",
     "spares": "selection",
     "stratify": "stratification",
 }

@@ -7,6 +7,7 @@ import typer
 from ..version import __version__
 from .allocating import allocate
 from .designing import stratify
+from .estimating import estimate, simulate
 from .running import command
 from .selecting import select
 
@@ -35,7 +36,7 @@ def _options(
     """Holds the options that come before a command."""
 
 
-for _function in (stratify, allocate, select):
+for _function in (stratify, allocate, select, estimate, simulate):
     app.command()(command(_function))
 
 
