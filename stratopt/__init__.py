@@ -14,11 +14,13 @@ if TYPE_CHECKING:
     from .design import Design
     from .distributions import stratify_distribution
     from .domains import stratify_domains
+    from .estimation import estimate
     from .files import read_frame
     from .fitting import Regression, fit_distributions, fit_regression
     from .frontiers import frontier
     from .models import Linear, LogLinear, RandomReplacement
     from .selection import replay, select, spares
+    from .simulation import simulate
     from .stratification import stratify
 
 __all__ = [
@@ -36,12 +38,14 @@ __all__ = [
     "allocate",
     "allocate_sizes",
     "compare",
+    "estimate",
     "fit_distributions",
     "fit_regression",
     "frontier",
     "read_frame",
     "replay",
     "select",
+    "simulate",
     "spares",
     "stratify",
     "stratify_distribution",
@@ -60,12 +64,14 @@ _MODULES = {
     "allocate": "categories",
     "allocate_sizes": "allocation",
     "compare": "comparison",
+    "estimate": "estimation",
     "fit_distributions": "fitting",
     "fit_regression": "fitting",
     "frontier": "frontiers",
     "read_frame": "files",
     "replay": "selection",
     "select": "selection",
+    "simulate": "simulation",
     "spares": "selection",
     "stratify": "stratification",
     "stratify_distribution": "distributions",

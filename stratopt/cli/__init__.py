@@ -7,6 +7,7 @@ import typer
 from ..version import __version__
 from .allocating import allocate
 from .designing import stratify
+from .estimating import estimate, simulate
 from .exploring import batch, compare, frontier
 from .fitting import fit
 from .running import command
@@ -37,7 +38,7 @@ def _options(
     """Holds the options that come before a command."""
 
 
-for _function in (stratify, allocate, select, compare, frontier, batch, fit):
+for _function in (stratify, allocate, select, estimate, compare, frontier, batch, fit, simulate):
     app.command()(command(_function))
 
 
