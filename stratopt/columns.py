@@ -1,19 +1,28 @@
 """From whatever holds the user's data to a DataFrame, a column of it, and numbers."""
 
 import os
-import unicodedata
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
-from .errors import InputError, listing
+from .errors import InputError, notify
+from .files.arrays import parse_column
+from .files.conventions import Conventions
+from .files.datasets import arrow_series
+from .files.names import fold, locate
+from .files.numerals import Unreadable, guess_notice
+from .files.totals import total_notice
 
 
 def is_table(data: Any) -> bool:
-    return isinstance(data, pd.DataFrame | Mapping) or hasattr(data, "columns")
+    if isinstance(data, np.ndarray):
+        return data.dtype.names is not None
+    # Of the type, since a pandas Series offers its labels as attributes.
+    return isinstance(data, pd.DataFrame | Mapping) or hasattr(type(data), "columns")
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -22,46 +31,82 @@ def as_frame(data: Any) -> pd.DataFrame:
         return data
     if isinstance(data, str | os.PathLike):
         raise InputError("Give the data, not a file name. Read a file with read_frame.")
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return _from_columns({name: data[name] for name in data.dtype.names})
     if isinstance(data, Mapping):
-        return pd.DataFrame(dict(data))
-    if hasattr(data, "to_pandas") and is_table(data):
-        return pd.DataFrame(data.to_pandas())
+        return _from_columns(data)
+    if is_table(data):
+        table = data.to_arrow() if hasattr(type(data), "to_arrow") else data
+        if isinstance(table, pa.Table | pa.RecordBatch):
+            columns = pa.table(table).columns
+            frame = _from_columns(dict(enumerate(columns)))
+            return frame.set_axis(table.column_names, axis=1)
+        if hasattr(type(data), "to_pandas"):
+            return pd.DataFrame(data.to_pandas())
+        raise InputError(f"Collect or compute this {type(data).__name__} into a table first.")
     raise InputError(f"A table with named columns is needed here, not {type(data).__name__}.")
+
+
+def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    def converted(values: Any) -> Any:
+        values = values.to_arrow() if hasattr(type(values), "to_arrow") else values
+        values = pa.chunked_array([values]) if isinstance(values, pa.Array) else values
+        return arrow_series(values) if isinstance(values, pa.ChunkedArray) else values
+
+    try:
+        series = {name: converted(values) for name, values in columns.items()}
+        if len({len(values) for values in series.values()}) > 1:
+            raise ValueError("their lengths differ")
+        return pd.DataFrame(series, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"These columns make no table: {error}. Give each one value for every unit."
+        ) from None
 
 
 def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable:
     """The frame's own label for the column that the user calls `name`."""
-    if name in frame.columns:
+    labels = frame.columns
+    if not isinstance(name, Hashable):
+        raise InputError(f"A column's name is needed here, not {type(name).__name__}.")
+    if labels.is_unique and labels.nlevels == 1 and name in labels:
         return name
-    raise InputError(f"There is no column {name!r}. The columns are {listing(frame.columns, 12)}.")
+    stacked = labels.nlevels > 1 or Conventions.of(frame).stacked
+    names: Sequence[Hashable] = labels.tolist()
+    return names[locate(names, name, stacked=stacked)]
 
 
 def numeric_column(frame: pd.DataFrame, name: Hashable) -> NDArray[np.float64]:
-    """A column as numbers, NaN where missing."""
-    label = find_column(frame, name)
-    return to_numbers(frame[label], f"Column {label!r}")
+    """A column as numbers, NaN where missing. Text is read as `read_frame` would read it."""
+    label, conventions = find_column(frame, name), Conventions.of(frame)
+    what, index = f"Column {label!r}", frame.index
+    counts_rows = conventions.filtered and index.name is None and index.dtype.kind == "i"
+
+    def row(position: int) -> int:
+        return int(index[position] if counts_rows else position) + 1
+
+    values = _numbers(frame[label], what, row, conventions.mark(label), conventions.na_values)
+    if notice := total_notice(values, what, row):
+        notify(notice)
+    return values
 
 
 def to_numbers(values: Any, what: str) -> NDArray[np.float64]:
     """A 1-D array-like as floats, NaN where missing. Does not copy a float array."""
+    if type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == 1:
+        return values
+    return _numbers(values, what, lambda position: position + 1, None, ())
+
+
+def _numbers(
+    values: Any, what: str, row: Callable[[int], int], decimal: str | None, na_values: Sequence[str]
+) -> NDArray[np.float64]:
     try:
-        if isinstance(values, pd.Series):
-            numbers = values.to_numpy(np.float64, na_value=np.nan)
-        else:
-            numbers = np.asarray(values, np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{what} must hold numbers: {error}.") from None
-    if numbers.ndim != 1:
-        raise InputError(f"{what} must have one dimension, not shape {numbers.shape}.")
-    return numbers
-
-
-def fold(text: str) -> str:
-    """Without case, accents or stray spaces."""
-    if not text.isascii():
-        letters = unicodedata.normalize("NFKD", text)
-        text = "".join(char for char in letters if not unicodedata.combining(char))
-    return " ".join(text.casefold().split())
+        parsed = parse_column(values, what, decimal, na_values)
+    except Unreadable as fault:
+        raise InputError(fault.message(what, row(fault.position))) from None
+    notify(*(guess_notice(what, guess, detail) for guess, detail in parsed.guesses.items()))
+    return parsed.values
 
 
 def similar_labels(labels: Sequence[str]) -> list[list[str]]:
