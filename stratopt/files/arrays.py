@@ -136,10 +136,13 @@ def all_whole(values: NDArray[np.float64]) -> bool:
 
 
 def number_series(values: NDArray[np.float64], whole: bool) -> "pd.Series[Any]":
-    """Floats, or integers that stay integers beside missing values."""
+    """Floats, or integers that stay integers beside missing values. Takes over `values`."""
     if not whole:
         return pd.Series(values, copy=False)
     missing = np.isnan(values)
     if not missing.any():
-        return pd.Series(values.astype(np.int64), copy=False)
+        integers = values.view(np.int64)  # in place: fresh memory costs more than converting
+        for start in range(0, len(values), 2**15):
+            integers[start : start + 2**15] = values[start : start + 2**15].astype(np.int64)
+        return pd.Series(integers, copy=False)
     return pd.Series(pd.arrays.IntegerArray(np.where(missing, 0, values).astype(np.int64), missing))

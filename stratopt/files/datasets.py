@@ -70,7 +70,7 @@ def read_stata(source: Source, request: Request) -> Table:
         values = frame[name].to_numpy()
         # pandas widens an integer column that has a missing value.
         if values.dtype == np.float64 and np.isnan(values).any() and all_whole(values):
-            frame[name] = number_series(values, whole=True)
+            frame[name] = number_series(values.copy(), whole=True)
     return _table(frame)
 
 

@@ -128,9 +128,10 @@ def _below(data: pa.Buffer, line: int) -> pa.Buffer:
 
 def _ends_plainly(body: pa.Buffer, dialect: Dialect) -> bool:
     """Whether the last lines show no note or total, which only the first column would reveal."""
-    tail = body[max(0, body.size - 2**14) :].to_pybytes().decode(errors="ignore").splitlines()
+    tail = body[max(0, body.size - 2**13) :].to_pybytes().decode(errors="ignore").splitlines()
     rows = [line.replace('"', "").split(dialect.delimiter) for line in tail[1:]]
-    if not rows or any(re.match(SOURCE_LINE, row[0], re.IGNORECASE) for row in rows):
+    source = re.compile(SOURCE_LINE, re.IGNORECASE)
+    if not rows or any(source.match(row[0]) for row in rows):
         return False
     last = [cell.strip() for cell in rows[-1] if cell.strip()]
     if any(re.match(TOTAL_LABEL, cell, re.IGNORECASE) for cell in last):

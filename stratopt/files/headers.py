@@ -181,10 +181,12 @@ class _Head:
             return row.cell(0) in ("", stub)
         if _is_name(stub) and row.cell(0) == stub and self.numeric:
             return self.names_only(row) or self.years_only(row)
+        if unlabelled and self.labels and not any(map(is_number, row.cells)):
+            return True  # units, where "-" may stand for none
         if self.names_only(row):
             bracketed = all(re.fullmatch(r"[(\[].*[)\]]", row.cell(c)) for c in row.filled())
             spanning = not self.stands_alone(upper) and self.stands_alone(row)
-            return (unlabelled and bool(self.labels)) or bracketed or spanning
+            return bracketed or spanning
         spanning = not self.names_each_column(upper)
         return self.years_only(row) and unlabelled and bool(self.labels) and spanning
 

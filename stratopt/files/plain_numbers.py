@@ -48,24 +48,31 @@ def never_blank(text: pa.ChunkedArray) -> bool:
 
 
 def _convert(block: pa.Array, out: NDArray[np.float64], blanks: pa.Array) -> tuple[bool, bool]:
-    try:
-        numbers = block.cast(pa.float64())
-    except pa.ArrowInvalid:
-        block = pc.if_else(pc.is_in(block, blanks.cast(block.type)), None, block)
-        numbers = block.cast(pa.float64())
-    out[:] = numbers.to_numpy(zero_copy_only=False)
+    """Fill `out`, and say whether the block is all integers and whether it has identifiers."""
     edges, data = _layout(block)
     used = data[edges[0] : edges[-1]]
     if not len(used):
+        out[:] = np.nan
         return True, False
-    letters = bool(used.max() > _NINE)
+    digits_only = used.min() >= _ZERO and used.max() <= _NINE
+    try:
+        numbers = block.cast(pa.int64() if digits_only else pa.float64())  # the faster of the two
+    except pa.ArrowInvalid:
+        block = pc.if_else(pc.is_in(block, blanks.cast(block.type)), None, block)
+        numbers = block.cast(pa.float64())
+        edges, data = _layout(block)
+        used = data[edges[0] : edges[-1]]
+        if not len(used):
+            return _convert(block, out, blanks)
+    out[:] = numbers.to_numpy(zero_copy_only=False)
+    letters = not digits_only and bool(used.max() > _NINE)
     zeros = np.flatnonzero(data.take(edges[:-1], mode="clip") == _ZERO)
     after = edges[zeros] + 1
     padded = (data[after[after < edges[zeros + 1]]] >= _ZERO).any()
-    large = np.fmax.reduce(out) >= 1e15 or np.fmin.reduce(out) <= -1e15
-    suspect = letters or padded or large or used.min() == _PLUS
+    large = np.fmax.reduce(out) >= 1e15 or (not digits_only and np.fmin.reduce(out) <= -1e15)
+    suspect = letters or padded or large or (not digits_only and used.min() == _PLUS)
     return (
-        not letters and not (used == _POINT).any(),
+        bool(digits_only or not (letters or (used == _POINT).any())),
         bool(suspect and pc.any(pc.match_substring_regex(block, IDENTIFIER)).as_py()),
     )
 

@@ -26,7 +26,7 @@ _LEVEL = re.compile(
     r"brasil|grande regiao|unidade da federacao|(meso|micro)rregiao( geografica)?|municipio"
     r"|regiao (geografica (imediata|intermediaria)|metropolitana)|(sub)?distrito"
 )
-_LOOKED_AT = 20_000  # rows at each end of a large table
+_LOOKED_AT = 10_000  # rows at each end of a large table
 
 
 def total_notice(values: NDArray[np.float64], what: str, row: Callable[[int], int]) -> str | None:
@@ -34,16 +34,15 @@ def total_notice(values: NDArray[np.float64], what: str, row: Callable[[int], in
     if len(values) < 4:
         return None
     with np.errstate(all="ignore"):
-        total, largest = float(values.sum()), int(values.argmax())
+        total, largest = float(values.sum()), float(np.fmax.reduce(values))
         if np.isnan(total):
-            known = ~np.isnan(values)
-            total = float(values.sum(where=known))
-            largest = int((values == np.fmax.reduce(values)).argmax())
+            total = float(values.sum(where=~np.isnan(values)))
     # Published totals are rounded, but only at either end is a near miss more than chance.
-    for position, tolerance in ((len(values) - 1, 1e-4), (0, 1e-4), (largest, 1e-9)):
-        value = float(values[position])
+    candidates = ((float(values[-1]), 1e-4), (float(values[0]), 1e-4), (largest, 1e-9))
+    for value, tolerance in candidates:
         equal = 0 < abs(value) < np.inf and abs(total - 2 * value) <= tolerance * abs(value)
         if equal and np.count_nonzero(np.abs(values) > 0) >= 4:
+            position = int(np.flatnonzero(values == value)[-1])
             return (
                 f"{what}: row {row(position):,} ({exact_number(value)}) equals the sum of the "
                 f"other rows, so it looks like a total. {_leave_out(row(position))}"
@@ -62,9 +61,7 @@ def _is_text(column: Column) -> bool:
 def label_notices(table: Table, kept: Rows | None) -> list[str]:
     """Of kept rows that their labels show to be totals."""
     count = len(table) if kept is None else len(kept)
-    ends = np.union1d(
-        np.arange(min(count, _LOOKED_AT)), np.arange(max(0, count - _LOOKED_AT), count)
-    )
+    ends = np.r_[: min(count, _LOOKED_AT), max(_LOOKED_AT, count - _LOOKED_AT) : count]
     rows = ends if kept is None else kept[ends]
     for position, column in list(table.columns.items())[:10]:
         if not _is_text(column) or not count:

@@ -54,6 +54,7 @@ SAVED = {
     "details and a gap": "Report,Farms,Final\nRows,4,4\n\n" + CLEAN,
     "group names": ",Place,Size\n" + CLEAN,
     "units": f"{HEADER}\n,,ha\n{BODY}",
+    "no units": f"{HEADER}\n,,-\n{BODY}",
     "blank rows": "\n" + CLEAN.replace("F2", "\n,,\n  \nF2") + ",,\n\n",
     "source": CLEAN + "Source: IBGE, 2020\n",
     "notes": CLEAN + "\nAreas are provisional\n* Except F1\n",
