@@ -49,7 +49,8 @@ def read_delimited(source: Source, request: Request) -> Table:
     names = column_names(header, width)
     needed = request.needed(names, header.stacked)
 
-    body = _below(data, head[header.start].number) if header.start < len(head) else data[:0]
+    line = head[header.start].number if header.start < len(head) else head[-1].number + 1
+    body = _below(data, line) if header.start < len(head) else data[:0]
     plain_end = data.size > LARGE_BYTES and not request.footer_rows and _ends_plainly(body, dialect)
     all_named = sum(map(bool, header.names)) == width or not header.names
     cells = None
@@ -59,7 +60,7 @@ def read_delimited(source: Source, request: Request) -> Table:
             return Table(names, cells.columns, header.stacked, notices=notices)
     cells = _read_regular(body, dialect, width, list(range(width)))
     if cells is None:
-        cells = _read_rows(islice(records(data, dialect, source.name), header.start, None), width)
+        cells = _read_irregular(body, dialect, width, source.name, line)
     elif plain_end and all_named and any(map(never_blank, cells.columns.values())):
         return Table(names, cells.columns, header.stacked, notices=notices)
 
@@ -180,11 +181,30 @@ def _count_lines(data: pa.Buffer) -> int:
     )
 
 
-def _read_rows(rows: Iterator[Row], width: int) -> _Cells:
+def _read_irregular(body: pa.Buffer, dialect: Dialect, width: int, name: str, line: int) -> _Cells:
+    """`line` is the number of the body's first. Most often only the last few are irregular."""
+    start = max(0, body.size - _BLOCK_BYTES)
+    lines_at_start = body[start:].to_pybytes().split(b"\n", 2)
+    # The cut follows a whole line that leaves no quote open.
+    if start and len(lines_at_start) == 3 and lines_at_start[1].count(b'"') % 2 == 0:
+        cut = body.size - len(lines_at_start[2])
+        front = _read_regular(body[: cut - 1], dialect, width, list(range(width)))
+        if front is not None and lines_at_start[1].strip():
+            count = len(front.columns[0])
+            back = _read_rows(records(body[cut:], dialect, name, line + count), width, count)
+            columns = {
+                key: pa.chunked_array(column.chunks + back.columns[key].chunks)
+                for key, column in front.columns.items()
+            }
+            return _Cells(columns, back.misfits)
+    return _read_rows(records(body, dialect, name, line), width)
+
+
+def _read_rows(rows: Iterator[Row], width: int, position: int = 0) -> _Cells:
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     misfits: dict[int, Row] = {}
-    position, padding = 0, [""] * width
-    while batch := list(islice(rows, 2**12)):
+    padding = [""] * width
+    while batch := list(islice(rows, 2**9)):
         cells = [row.cells for row in batch]
         for offset, row in enumerate(batch):
             if len(row.cells) != width:

@@ -32,14 +32,15 @@ def lines(data: pa.Buffer) -> Iterator[str]:
     return io.TextIOWrapper(pa.BufferReader(data), encoding="utf-8", newline="")
 
 
-def records(data: pa.Buffer, dialect: Dialect, name: str) -> Iterator[Row]:
-    """Every record, blank ones too."""
+def records(data: pa.Buffer, dialect: Dialect, name: str, first: int = 1) -> Iterator[Row]:
+    """Every record, blank ones too. `first` is the number of the first line."""
     # The limit is the whole process's, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
     pending: list[str] = []
+    skipped = int(dialect.declared and first == 1)
 
     def remembered() -> Iterator[str]:
-        for line in islice(lines(data), int(dialect.declared), None):
+        for line in islice(lines(data), skipped, None):
             pending.append(line)
             yield line
 
@@ -48,7 +49,7 @@ def records(data: pa.Buffer, dialect: Dialect, name: str) -> Iterator[Row]:
             source, delimiter=dialect.delimiter, skipinitialspace=dialect.spaced, strict=strict
         )
 
-    number = 1 + dialect.declared
+    number = first + skipped
     try:
         for cells in split(remembered(), strict=False):
             if len(pending) > 1:  # a stray quote would swallow the rows after it

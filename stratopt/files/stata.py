@@ -23,6 +23,8 @@ _MAX_LONG = 2_147_483_620  # larger ones are Stata's missing values
 
 
 def write_stata(table: pd.DataFrame, path: Path) -> None:
+    if not table.shape[1]:
+        raise InputError("Stata cannot hold a table with no columns. Write CSV or Parquet.")
     old = [str(name) for name in table.columns]
     names = _variable_names(old)
     renamed = {new: name for new, name in zip(names, old, strict=True) if new != name}

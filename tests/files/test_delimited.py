@@ -285,3 +285,14 @@ def test_a_very_long_cell_beside_the_numbers(read):
 def test_a_dressed_first_value_is_no_header(read, form):
     frame = read("\n".join(form.format(number) for number in (1, 2, 3)))
     assert np.abs(frame["column_1"]).tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("note", ["a", '"a, b"', '"a\nb"'])
+def test_an_irregular_end_of_a_long_file(read, end, note):
+    lines = ["sep=,", "v,note", *(f"{number},{note}" for number in range(50_000))]
+    frame = read(end.join([*lines, "Source: us"]))
+    assert frame.to_dict("list") == {"v": list(range(50_000)), "note": [note.strip('"')] * 50_000}
+    line = 100_003 if "\n" in note else 50_003
+    with pytest.raises(InputError, match=f"3 fields in line {line:,}"):
+        read(end.join([*lines, "1,5,a"]))
