@@ -166,19 +166,21 @@ def _read_regular(
     return _Cells(dict(zip(wanted, table.columns, strict=True)))
 
 
-def _blocks(data: pa.Buffer) -> Iterator[pa.Buffer]:
-    return (data[start : start + _BLOCK_BYTES] for start in range(0, data.size, _BLOCK_BYTES))
-
-
 def _has_quotes(data: pa.Buffer) -> bool:
-    return any(b'"' in block.to_pybytes() for block in _blocks(data))
+    starts = range(0, data.size, _BLOCK_BYTES)
+    return any(b'"' in data[start : start + _BLOCK_BYTES].to_pybytes() for start in starts)
 
 
 def _count_lines(data: pa.Buffer) -> int:
-    end = ord("\n" if b"\n" in data[:_BLOCK_BYTES].to_pybytes() else "\r")
-    return 1 + sum(
-        int(np.count_nonzero(np.frombuffer(block, np.uint8) == end)) for block in _blocks(data)
-    )
+    """With any mix of line ends. One at the very end starts no line."""
+    codes, count = np.frombuffer(data, np.uint8), 1
+    for start in range(0, len(codes), _BLOCK_BYTES):
+        block = codes[start : start + _BLOCK_BYTES + 1]
+        feeds, returns = block == ord("\n"), block[:-1] == ord("\r")
+        count += int(np.count_nonzero(feeds[:-1]))
+        if returns.any():
+            count += int(np.count_nonzero(returns & ~feeds[1:]))
+    return count
 
 
 def _read_irregular(body: pa.Buffer, dialect: Dialect, width: int, name: str, line: int) -> _Cells:
