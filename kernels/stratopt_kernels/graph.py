@@ -14,6 +14,7 @@ from .segments import MOMENT_FIELDS, MOMENTS, Rows, load, merge, segment, store,
 BLOCK = np.dtype(
     [
         *[(name, "f8") for name in ("low", "high", "least_noise", "slack")],
+        ("start", "f8"),  # the units before it
         *MOMENT_FIELDS,
         # How far running sums over the block stray from a straight line, where `scanned`.
         *[(name, "f8") for name in ("sum_drift", "squares_excess", "squares_shortfall")],
@@ -88,6 +89,7 @@ def _scan_block(rows: Rows, block: Record) -> None:
 @step
 def _fill_block(rows: Rows, block: Record, boundary: int, lo: int, hi: int) -> None:
     block.boundary, block.lo, block.hi = boundary, lo, hi
+    block.start = units_before(rows, lo)
     store(block, segment(rows, lo, hi))
     block.low = block.high = block.least_noise = 0.0
     block.sum_drift = block.squares_excess = block.squares_shortfall = 0.0
@@ -208,3 +210,16 @@ def refine(rows: Rows, stages: Records, old: Graph, block_count: int, arc_count:
     _split_blocks(rows, old.blocks, blocks, gained)
     arcs = np.empty(arc_count, ARC)
     return _graph_of(blocks, arcs[: _split_arcs(rows, stages, old, blocks, gained, arcs)])
+
+
+@allocating
+def restrict(old: Graph, stage: int, least: float, most: float) -> Graph:
+    """The live arcs, with one stratum's sample size held to a range."""
+    arcs, count = np.empty(len(old.arcs), ARC), 0
+    for a in range(len(old.arcs)):
+        arcs[count] = old.arcs[a]
+        arc = arcs[count]
+        if old.blocks[arc.left].boundary == stage:
+            arc.least, arc.most = max(arc.least, least), min(arc.most, most)
+        count += arc.through < np.inf and arc.least <= arc.most
+    return Graph(old.blocks, arcs[:count], old.priced, old.forward, old.backward, old.entry)

@@ -26,7 +26,6 @@ STATE = np.dtype(
         ("cost", "f8"),  # of the incumbent; infinite while there is none
         ("variance", "f8"),
         ("own_price", "f8"),  # the marginal price in its allocation
-        ("price", "f8"),  # of the current bounds
         ("bound", "f8"),  # on the goal's criterion
         ("work", "f8"),  # arcs and labels evaluated
     ]

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .allocation import BUDGET
-from .costs import Term, best_units, bound_shape, corner_term, term_variance
+from .bounds import arc_term
+from .costs import Term, best_units, term_variance
 from .graph import Graph, cut_of, ends
 from .incumbent import Plan, Region, ceiling, region
 from .jit import Floats, Ints, Record, Records, allocating, inline, step
-from .segments import load
 
 LABEL = np.dtype(
     [("cost", "f8"), ("variance", "f8"), ("units", "f8"), ("parent", "i4"), ("node", "i4")]
@@ -48,7 +48,7 @@ def _link_arcs(graph: Graph, backward: bool, head: Ints, link: Ints) -> None:
 @step
 def _unit_range(term: Term, arc: Record, price: float, room: float) -> tuple[float, float]:
     """A range that holds every sample size whose priced bound is within `room`."""
-    if arc.least == arc.most:
+    if arc.least == arc.most or term.reach < 0:
         return arc.least, arc.most
     first, last = np.inf, -np.inf
     top = min(arc.most, term.reach)
@@ -121,6 +121,7 @@ def _sweep(
     stages: Records,
     graph: Graph,
     state: Record,
+    price: float,
     labels: Labels,
     ahead: Labels,
     chains: tuple[Ints, Ints],
@@ -134,7 +135,7 @@ def _sweep(
     arc's least and greatest sample size on a path that could beat the incumbent.
     """
     backward = len(ranges) > 0
-    blocks, items, price = graph.blocks, labels.items, state.price
+    blocks, items = graph.blocks, labels.items
     better, top = region(state), ceiling(state, price)[0]
     head, link = chains
     _link_arcs(graph, backward, head, link)
@@ -161,7 +162,7 @@ def _sweep(
                     count = labels.stop[source] - labels.start[source]
                     if count == 0 or not graph.priced[4 * a + 2 * i + j] <= room:
                         continue
-                    term = corner_term(bound_shape(stage, load(arc), left, right), i, j)
+                    term = arc_term(stage, arc, left, right, price * stage.cost, 2 * i + j)
                     units, last = _unit_range(term, arc, price * stage.cost, room)
                     while units <= last:
                         state.work += 1 + (count + used - start) / 8
@@ -195,15 +196,15 @@ def _sweep(
 
 @allocating
 def label_forward(
-    stages: Records, graph: Graph, state: Record, ahead: Labels, max_work: float
+    stages: Records, graph: Graph, state: Record, price: float, ahead: Labels, max_work: float
 ) -> bool:
     chains = np.empty(len(graph.blocks), np.int64), np.empty(len(graph.arcs), np.int64)
-    return _sweep(stages, graph, state, ahead, ahead, chains, graph.priced[:0], max_work)
+    return _sweep(stages, graph, state, price, ahead, ahead, chains, graph.priced[:0], max_work)
 
 
 @allocating
 def label_backward(
-    stages: Records, graph: Graph, state: Record, ahead: Labels, max_work: float
+    stages: Records, graph: Graph, state: Record, price: float, ahead: Labels, max_work: float
 ) -> None:
     """Drop the arcs and sample sizes that are on no path better than the incumbent."""
     chains = np.empty(len(graph.blocks), np.int64), np.empty(len(graph.arcs), np.int64)
@@ -211,7 +212,7 @@ def label_backward(
     for a in range(len(graph.arcs)):
         ranges[2 * a], ranges[2 * a + 1] = np.inf, -np.inf
     labels = new_labels(len(graph.forward), len(ahead.items))
-    if _sweep(stages, graph, state, labels, ahead, chains, ranges, max_work):
+    if _sweep(stages, graph, state, price, labels, ahead, chains, ranges, max_work):
         for a in range(len(graph.arcs)):
             arc = graph.arcs[a]
             arc.least, arc.most = ranges[2 * a], ranges[2 * a + 1]

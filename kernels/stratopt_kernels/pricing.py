@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .costs import TAKE_ALL, bound_shape, cheapest, corner_term, exact_term
+from .bounds import arc_term, bound_shape, corner_term
+from .costs import TAKE_ALL, TAKE_NONE, cheapest, exact_term
 from .graph import Graph, cut_of, ends
 from .incumbent import Plan
 from .jit import Records, step
@@ -20,7 +21,7 @@ def sweep_forward(stages: Records, graph: Graph, price: float) -> float:
         arc = graph.arcs[a]
         left, right = blocks[arc.left], blocks[arc.right]
         stage = stages[left.boundary]
-        shape = bound_shape(stage, load(arc), left, right)
+        shape = bound_shape(stage, arc, left, right, price * stage.cost)
         for i in range(ends(left)):
             for j in range(ends(right)):
                 term = corner_term(shape, i, j)
@@ -39,10 +40,11 @@ def trace(stages: Records, graph: Graph, price: float, plan: Plan) -> float:
     node, cost = len(graph.forward) - 2, 0.0
     for h in range(len(stages) - 1, -1, -1):
         arc, end = graph.arcs[graph.entry[node] >> 1], graph.entry[node] & 1
-        shape = bound_shape(stages[h], load(arc), graph.blocks[arc.left], graph.blocks[arc.right])
-        term = corner_term(shape, end, node & 1)
-        plan.units[h] = cheapest(term, arc.least, arc.most, price * stages[h].cost)[1]
-        cost += stages[h].cost * plan.units[h]
+        left, right = graph.blocks[arc.left], graph.blocks[arc.right]
+        term = arc_term(stages[h], arc, left, right, price * stages[h].cost, 2 * end + (node & 1))
+        units = cheapest(term, arc.least, arc.most, price * stages[h].cost)[1]
+        plan.units[h] = min(max(np.floor(units + 0.5), arc.least), arc.most)
+        cost += stages[h].cost * units
         node = 2 * arc.left + end
         plan.cuts[h] = cut_of(graph.blocks, node)
     return cost
@@ -68,15 +70,21 @@ def sweep_backward(graph: Graph, ceiling: float) -> None:
 
 
 @step
-def _arc_slack(stages: Records, graph: Graph, a: int, is_left: bool, price: float) -> float:
+def _arc_slack(
+    stages: Records, graph: Graph, a: int, is_left: bool, is_best: bool, price: float
+) -> float:
     """How far the bound falls short of the truth when one of the arc's blocks joins its core."""
     arc = graph.arcs[a]
     left, right = graph.blocks[arc.left], graph.blocks[arc.right]
     stage = stages[left.boundary]
-    if arc.units < max(arc.least, stage.min_size, 1.0) and stage.kind != TAKE_ALL:
-        return np.inf
-    near = ends(left) - 1
-    slack = 0.0
+    if stage.kind != TAKE_NONE and arc.units < max(stage.min_size, arc.least):
+        # The core is no stratum. Where y is noisy, what can go missing is what the block holds.
+        block = left if is_left else right
+        if is_best or not (block.noise > 0 or block.scanned):
+            return np.inf
+        term = exact_term(stage, load(block))
+        return cheapest(term, min(arc.most, 1.0), min(arc.most, term.size), price * stage.cost)[0]
+    near, slack = ends(left) - 1, 0.0
     for joins in range(2):
         moments, corner = load(arc), 2 * near
         if joins:
@@ -86,7 +94,7 @@ def _arc_slack(stages: Records, graph: Graph, a: int, is_left: bool, price: floa
         least = most if stage.kind == TAKE_ALL else arc.least
         exact = cheapest(exact_term(stage, moments), least, most, price * stage.cost)[0]
         slack = max(slack, exact - graph.priced[4 * a + corner])
-    return slack if arc.units >= stage.min_size else np.inf
+    return slack
 
 
 @step
@@ -103,7 +111,8 @@ def measure_slack(stages: Records, graph: Graph, price: float) -> float:
                 left.best_out = a
             if right.best_in < 0 or through < arcs[right.best_in].through:
                 right.best_in = a
-    for b in range(len(blocks)):
+    total, on_path = 0.0, len(blocks) - 1
+    for b in range(len(blocks) - 1, -1, -1):
         block = blocks[b]
         block.slack = 0.0
         if 0 < b < len(blocks) - 1 and min(block.best_in, block.best_out) < 0:
@@ -111,9 +120,8 @@ def measure_slack(stages: Records, graph: Graph, price: float) -> float:
         elif block.hi > block.lo:
             for side in range(2):
                 a = block.best_out if side else block.best_in
-                block.slack += _arc_slack(stages, graph, a, side == 1, price)
-    total, b = 0.0, len(blocks) - 1
-    while blocks[b].best_in >= 0:
-        b = arcs[blocks[b].best_in].left
-        total += max(blocks[b].slack, 0.0)
+                block.slack += _arc_slack(stages, graph, a, side == 1, b == on_path, price)
+        if b == on_path and block.best_in >= 0:
+            total += max(block.slack, 0.0)
+            on_path = arcs[block.best_in].left
     return total

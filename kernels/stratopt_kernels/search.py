@@ -1,11 +1,13 @@
 """Branch and bound over blocks of cuts: bound, drop, halve, and repeat until nothing is left."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .allocation import BUDGET, PRICED, VARIANCE
-from .graph import Graph, can_split, count_children, first_graph, is_bucket, refine
+from .graph import Graph, can_split, count_children, first_graph, is_bucket, refine, restrict
 from .incumbent import LEEWAY, Workspace, ceiling, offer
-from .jit import Record, Records, allocating, kernel, step
+from .jit import Floats, Record, Records, allocating, inline, kernel, step
 from .labels import best_label, label_backward, label_forward, new_labels, trace_label
 from .pricing import measure_slack, sweep_backward, sweep_forward, trace
 from .segments import Rows
@@ -14,11 +16,30 @@ from .segments import Rows
 TIGHT, LOOSE = 1e-12, 9e-10
 LONG_SEARCH = 2e5
 PRICE_TRIALS = 12
+WIDE_JUMP = 12  # sample sizes further apart than this are for branching, not for the exact pass
+
+
+class Branch(NamedTuple):
+    """A part of the designs still in play, and what its last round found."""
+
+    graph: Graph
+    bound: float  # on the goal's criterion
+    price: float
+    gap: float  # between the priced bound and the ceiling
+    slack: float  # the part of the gap that narrower blocks would close
+    patience: float  # the slack below which the exact pass is worth another try
+
+
+class Pricing(NamedTuple):
+    price: float
+    length: float
+    bound: float
+    bracketed: bool  # paths that spend too much and too little were both seen
 
 
 @step
 def _raise_bound(state: Record, bound: float) -> None:
-    """Record a bound on the designs still in the graph; those dropped beat no incumbent."""
+    """Record a bound on the designs still in play; those dropped beat no incumbent."""
     if state.goal == VARIANCE:
         own = state.cost
         if state.cost_step > 0:
@@ -31,13 +52,31 @@ def _raise_bound(state: Record, bound: float) -> None:
     state.bound = max(state.bound, bound)
 
 
+@inline
+def _first_price(state: Record, branch: Branch) -> float:
+    if state.goal == PRICED:
+        return float(state.limit)
+    if branch.gap < 0.1 * state.variance or branch.slack < 0.3 * branch.gap:
+        return branch.price
+    if state.own_price > 0:  # while blocks are wide, the incumbent is the better guide
+        return float(state.own_price)
+    return float(
+        max((state.limit if state.goal == VARIANCE else state.variance) / state.cost, 1e-280)
+    )
+
+
 @step
-def _price(rows: Rows, stages: Records, graph: Graph, state: Record, space: Workspace) -> float:
-    """Move the price while that promises a better bound. Returns the shortest path's length."""
-    cheap = dear = (np.nan, 0.0, 0.0)  # price, variance, cost of paths that spend too much, little
-    stride = 0.0
+def _price(
+    rows: Rows, stages: Records, branch: Branch, state: Record, space: Workspace, seen: Floats
+) -> Pricing:
+    """Move the price while that promises a better bound, offering each path as a design.
+
+    `seen` gets the sample sizes of the last path that spent too much, then too little.
+    """
+    graph, price, bound = branch.graph, _first_price(state, branch), branch.bound
+    cheap = dear = (np.nan, 0.0, 0.0)  # price, variance and cost
+    stride, is_stuck = 0.0, branch.slack < 0.7 * branch.gap
     for trial in range(PRICE_TRIALS):
-        price = state.price
         length = sweep_forward(stages, graph, price)
         state.work += len(graph.arcs)
         if length == np.inf:
@@ -46,19 +85,21 @@ def _price(rows: Rows, stages: Records, graph: Graph, state: Record, space: Work
         offer(rows, stages, state, space)
         top, allowed = ceiling(state, price)
         if state.goal == PRICED:
-            _raise_bound(state, length)
+            bound = max(bound, length)
             break
         if state.goal == BUDGET:
-            _raise_bound(state, length * (1 - LEEWAY) - price * allowed)
+            bound = max(bound, length * (1 - LEEWAY) - price * allowed)
         else:
-            _raise_bound(state, (length * (1 - LEEWAY) - state.limit) / price)
+            bound = max(bound, (length * (1 - LEEWAY) - state.limit) / price)
         excess = cost - allowed
-        if length > top or trial == PRICE_TRIALS - 1 or state.stop:
-            break
         if excess > 0:
             cheap = (price, length - price * cost, cost)
         else:
             dear = (price, length - price * cost, cost)
+        for h in range(len(stages)):
+            seen[h if excess > 0 else len(stages) + h] = space.trial.units[h]
+        if length > top or trial == PRICE_TRIALS - 1 or state.stop or abs(excess) < 1e-9 * allowed:
+            break
         if cheap[0] < dear[0]:
             proposal = (dear[1] - cheap[1]) / (cheap[2] - dear[2])
             if not cheap[0] < proposal < dear[0]:
@@ -66,59 +107,92 @@ def _price(rows: Rows, stages: Records, graph: Graph, state: Record, space: Work
         else:
             stride = max(2 * abs(excess) / allowed, 4 * stride)
             proposal = price * (1 + stride) if excess > 0 else price / (1 + stride)
-        if excess * (proposal - price) < 0.2 * (top - length) or not 1e-290 < proposal < 1e290:
+        is_promising = excess * (proposal - price) > 0.2 * (top - length)
+        if (
+            not (is_promising or (is_stuck and not cheap[0] < dear[0]))
+            or not 1e-290 < proposal < 1e290
+        ):
             break
-        state.price = proposal
-    return length
+        price = proposal
+    return Pricing(price, length, bound, cheap[0] < dear[0])
+
+
+@step
+def _widest_jump(seen: Floats) -> tuple[int, float, float]:
+    """The stratum whose sample size differs most between two paths, by how much, and the middle."""
+    count, stage, jump = len(seen) // 2, 0, 0.0
+    for h in range(count):
+        if abs(seen[h] - seen[count + h]) > jump:
+            stage, jump = h, abs(seen[h] - seen[count + h])
+    return stage, jump, np.floor((seen[stage] + seen[count + stage]) / 2)
 
 
 @allocating
 def _count_units(
-    rows: Rows, stages: Records, graph: Graph, state: Record, space: Workspace, effort: float
-) -> float:
-    """Run the exact pass. Returns the gap it leaves: negative if none, infinite if it gave up."""
+    rows: Rows,
+    stages: Records,
+    graph: Graph,
+    state: Record,
+    space: Workspace,
+    price: float,
+    effort: float,
+) -> tuple[float, float]:
+    """Run the exact pass. Returns a bound and the gap: negative if none, infinite if it gave up."""
     ahead = new_labels(len(graph.forward), int(min(3 * effort, 4 * state.max_arcs)))
-    if not label_forward(stages, graph, state, ahead, state.work + effort):
-        return np.inf
+    if not label_forward(stages, graph, state, price, ahead, state.work + effort):
+        return 0.0, np.inf
     label, gap = best_label(state, ahead)
     if label >= 0:
-        best = ahead.items[label]
-        _raise_bound(state, best.variance if state.goal == BUDGET else best.cost)
         trace_label(graph, ahead, label, space.trial)
         offer(rows, stages, state, space)
         label, gap = best_label(state, ahead)
     if label < 0:
-        return -1.0
-    label_backward(stages, graph, state, ahead, state.work + effort)
-    return gap
+        return np.inf, -1.0
+    label_backward(stages, graph, state, price, ahead, state.work + effort)
+    best = ahead.items[label]
+    return (best.variance if state.goal == BUDGET else best.cost), gap
 
 
 @step
 def _choose_splits(rows: Rows, graph: Graph, worthwhile: float, counted: bool) -> bool:
-    """Give two children to the blocks with much slack; false if no block can be split."""
+    """Give two children to the blocks with much slack; false if none of them can be split."""
     blocks = graph.blocks
+    largest = 0.0
+    for b in range(len(blocks)):
+        largest = max(largest, blocks[b].slack)
+    bar = min(worthwhile, largest / 4)
     if counted:  # where a sample may outgrow its core, the exact pass is no better than pricing
         for a in range(len(graph.arcs)):
             arc = graph.arcs[a]
             if arc.through < np.inf and arc.most > arc.units:
-                blocks[arc.left].slack *= np.inf if blocks[arc.left].slack > 0 else 1.0
-                blocks[arc.right].slack *= np.inf if blocks[arc.right].slack > 0 else 1.0
-    largest = -1.0
-    for b in range(len(blocks)):
-        if can_split(rows, blocks[b]):
-            largest = max(largest, blocks[b].slack)
-    bar = min(worthwhile, largest / 4)
+                for b in (arc.left, arc.right):
+                    blocks[b].slack = bar if 0 <= blocks[b].slack < bar else blocks[b].slack
+    found = False
     for b in range(len(blocks)):
         block = blocks[b]
         block.children = 0 if block.slack < 0 else 1
         if block.children and block.slack >= bar and can_split(rows, block):
-            block.children = 2
-    return largest >= 0
+            block.children, found = 2, True
+    return found
+
+
+@step
+def _split_fewer(graph: Graph) -> bool:
+    """Spare the blocks with the least slack; false if that leaves none to split."""
+    blocks, least, found = graph.blocks, np.inf, False
+    for b in range(len(blocks)):
+        if blocks[b].children == 2:
+            least = min(least, blocks[b].slack)
+    for b in range(len(blocks)):
+        if blocks[b].children == 2:
+            blocks[b].children = 2 if blocks[b].slack > 1.5 * least else 1
+            found |= blocks[b].children == 2
+    return found
 
 
 @step
 def _mark_buckets(rows: Rows, graph: Graph, wanted: Records) -> None:
-    for b in range(len(graph.blocks)):
+    for b in range(len(graph.blocks) if len(wanted) else 0):
         block = graph.blocks[b]
         if block.slack >= 0:
             for row in range(block.lo, block.hi):
@@ -126,52 +200,76 @@ def _mark_buckets(rows: Rows, graph: Graph, wanted: Records) -> None:
 
 
 @kernel
-def search(rows: Rows, stages: Records, states: Records, space: Workspace, wanted: Records) -> bool:
-    """Improve `space.best` and `states[0]`, from the start in `space.trial`. True if proven.
+def search(rows: Rows, stages: Records, states: Records, space: Workspace, wanted: Records) -> None:
+    """Improve `space.best` and `states[0]`, from the start in `space.trial`.
 
     The start must meet the goal. Where rows are buckets, those that may hide a better cut are
     marked in `wanted`.
     """
-    state = states[0]
+    state, count = states[0], len(stages)
     state.tolerance = TIGHT
     offer(rows, stages, state, space)
     if state.cost == np.inf:
-        return False
-    graph = first_graph(rows, stages)
-    gap, slack, retry_below = 1e300, np.inf, np.inf
-    while True:
+        return
+    branches = [Branch(first_graph(rows, stages), 0.0, 0.0, 1e300, np.inf, np.inf)]
+    seen, given_up = np.empty(2 * count), np.inf
+    while len(branches):
+        held, lowest = 0, 0
+        for k in range(len(branches)):
+            held += len(branches[k].graph.arcs)
+            lowest = k if branches[k].bound <= branches[lowest].bound else lowest
+        branch = branches[lowest]
+        branches[lowest] = branches[-1]
+        branches.pop()
+        _raise_bound(state, min(branch.bound, given_up))
+        if state.stop or state.work > state.max_work:
+            return
         if state.work > LONG_SEARCH:
             state.tolerance = LOOSE
-        if state.goal == PRICED:
-            state.price = state.limit
-        elif gap > 0.1 * state.variance and slack > 0.5 * gap:
-            fallback = (state.limit if state.goal == VARIANCE else state.variance) / state.cost
-            state.price = state.own_price if state.own_price > 0 else max(fallback, 1e-280)
-        length = _price(rows, stages, graph, state, space)
-        top = ceiling(state, state.price)[0]
+
+        graph, patience = branch.graph, branch.patience
+        price, length, bound, bracketed = _price(rows, stages, branch, state, space, seen)
+        top = ceiling(state, price)[0]
         if not length <= top:
-            break
+            continue
         sweep_backward(graph, top)
-        gap = top - length
-        slack = measure_slack(stages, graph, state.price)
-        can_refine = _choose_splits(rows, graph, 0.25 * gap / len(stages), False)
-        left = np.nan
-        if state.goal != PRICED and (slack < min(0.3 * gap, retry_below) or not can_refine):
-            effort = 4e3 + 40.0 * len(graph.arcs) if can_refine else state.max_work - state.work
-            left = _count_units(rows, stages, graph, state, space, max(effort, 4e3))
+        gap, slack = top - length, measure_slack(stages, graph, price)
+        can_refine = _choose_splits(rows, graph, 0.25 * gap / count, False)
+
+        # What narrower blocks cannot close comes from pricing: V is not convex in the cost.
+        stage, jump, middle = _widest_jump(seen) if bracketed else (0, 0.0, 0.0)
+        is_stuck = state.goal != PRICED and (slack < 0.3 * gap or not (can_refine or len(wanted)))
+        should_fork = is_stuck and jump > WIDE_JUMP
+        if is_stuck and not should_fork and (slack < patience or not can_refine):
+            effort = 4e3 + 40.0 * len(graph.arcs)
+            if not can_refine:
+                effort = max(effort, (state.max_work - state.work) / (50 if jump else 1))
+            exact, left = _count_units(rows, stages, graph, state, space, price, effort)
             if left < 0:
-                break
+                continue
+            bound = max(bound, exact)
             if left == np.inf:
-                retry_below = slack / 4
+                patience, should_fork = (
+                    slack / 4,
+                    jump > 0 and (slack < 0.02 * gap or not can_refine),
+                )
             else:
-                measure_slack(stages, graph, state.price)
-                can_refine = _choose_splits(rows, graph, 0.25 * left / len(stages), True)
+                measure_slack(stages, graph, price)
+                can_refine = _choose_splits(rows, graph, 0.25 * left / count, True)
+        if should_fork and held + len(graph.arcs) <= state.max_arcs:
+            for least, most in ((0.0, middle), (middle + 1, np.inf)):
+                part = restrict(graph, stage, least, most)
+                branches.append(Branch(part, bound, price, gap, slack, np.inf))
+            continue
+        room = state.max_arcs - held + len(graph.arcs)
         block_count, arc_count = count_children(graph)
-        exhausted = arc_count > state.max_arcs or state.work > state.max_work
-        if not can_refine or exhausted or state.stop:
-            if len(wanted):
-                _mark_buckets(rows, graph, wanted)
-            return False
-        graph = refine(rows, stages, graph, block_count, arc_count)
-    _raise_bound(state, np.inf)
-    return True
+        while can_refine and arc_count > room:
+            can_refine = _split_fewer(graph)
+            block_count, arc_count = count_children(graph)
+        if can_refine:
+            finer = refine(rows, stages, graph, block_count, arc_count)
+            branches.append(Branch(finer, bound, price, gap, slack, patience))
+        else:
+            given_up = min(given_up, bound)
+            _mark_buckets(rows, graph, wanted)
+    _raise_bound(state, given_up)
