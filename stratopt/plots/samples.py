@@ -1,0 +1,144 @@
+"""`plot_sample`: the population as a weighted sample shows it."""
+
+import warnings
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..columns import as_frame
+from ..errors import InputError, StratoptWarning
+from ..groups import Groups, label_text
+from ..options import choice
+from ..units import Floats
+from . import canvas
+from .cells import box_figures, draw_boxes
+from .scales import LINEAR, Scale, weighted_quantiles
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_QUARTILES = [0.25, 0.5, 0.75]
+_POINTS = 512  # on a density's curve
+
+
+def _effective_size(weights: Floats) -> float:
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def _histogram(ax: "Axes", values: Floats, weights: Floats, name: str) -> None:
+    scale = Scale.of(values, weights)
+    edges = scale.edges(values, int(np.clip(2 * np.sqrt(_effective_size(weights)), 8, 60)))
+    units = np.histogram(values, edges, weights=weights)[0]
+    ax.bar(edges[:-1], units, np.diff(edges), align="edge", color=canvas.BLUE, edgecolor="white")
+    scale.apply(ax, edges)
+    LINEAR.apply(ax, [0, 1.05 * units.max()], "y")
+    canvas.name_axes(ax, "Weighted histogram", scale.title(name), "Estimated units in each bar")
+
+
+def _density(ax: "Axes", values: Floats, weights: Floats, name: str) -> None:
+    """Gaussian kernels on the plotted scale, as wide as Silverman's rule says for Kish's n."""
+    from scipy.ndimage import gaussian_filter1d
+
+    scale = Scale.of(values, weights)
+    places = scale.forward(values)
+    sd = np.sqrt(np.average((places - np.average(places, weights=weights)) ** 2, weights=weights))
+    first, _, third = weighted_quantiles(places, weights, _QUARTILES)
+    bandwidth = 0.9 * (min(sd, (third - first) / 1.34) or sd) * _effective_size(weights) ** -0.2
+    if values.min() == values.max():
+        bandwidth = max(0.1, 1e-3 * abs(places[0]))
+    edges = np.linspace(places.min() - 4 * bandwidth, places.max() + 4 * bandwidth, _POINTS + 1)
+    step = edges[1] - edges[0]
+    shares = np.histogram(places, edges, weights=weights / weights.sum())[0]
+    heights = gaussian_filter1d(shares, bandwidth / step, mode="constant") / step
+    centres = scale.inverse(edges[:-1] + step / 2)
+    ax.fill_between(centres, heights, color=canvas.PALE)
+    ax.plot(centres, heights, color=canvas.BLUE)
+    scale.apply(ax, centres)
+    LINEAR.apply(ax, [0, 1.05 * heights.max()], "y")
+    if scale != LINEAR:
+        ax.set_yticks([])
+    y = "Density" if scale == LINEAR else "Density on this scale"
+    canvas.name_axes(ax, "Weighted density", scale.title(name), y)
+
+
+def _boxes(ax: "Axes", values: Floats, weights: Floats, name: str, strata: Groups) -> None:
+    members = zip(strata.labels, strata.positions(), strict=True)
+    parts = [(label_text(label), rows) for label, rows in members if len(rows)]
+    title = "Weighted box plots by stratum"
+    if len(parts) > canvas.MOST_ROWS:
+        largest = np.argsort([-weights[rows].sum() for _, rows in parts], kind="stable")
+        parts = [parts[k] for k in np.sort(largest[: canvas.MOST_ROWS])]
+        title += f": the {len(parts)} largest"
+    parts = [*(parts if strata.names else ()), ("All", np.arange(len(values)))]
+    boxes = [
+        box_figures(values[rows], weighted_quantiles(values[rows], weights[rows], _QUARTILES))
+        for _, rows in parts
+    ]
+    scale = Scale.of(values, weights)
+    fine = scale.edges(values, 1000)
+    for box in boxes:  # outliers that would cover each other are drawn once
+        cells = np.searchsorted(fine, box["fliers"])
+        box["fliers"] = box["fliers"][np.unique(cells, return_index=True)[1]]
+    draw_boxes(ax, boxes, fliers=True)
+    scale.apply(ax, scale.padded(values.min(), values.max()))
+    canvas.make_room(ax, max(len(parts), 10))
+    canvas.name_rows(ax, [label for label, _ in parts])
+    canvas.name_axes(ax, title, scale.title(name), "Stratum")
+
+
+def plot_sample(
+    sample: Any,
+    y: Hashable,
+    *,
+    kind: str = "histogram",
+    stratum: Hashable | Sequence[Hashable] | None = None,
+    stratum_size: Any = None,
+    population_size: int | None = None,
+    prefix: str | None = None,
+    post_stratum: Hashable | Sequence[Hashable] | None = None,
+    post_stratum_size: Any = None,
+    missing: str = "error",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw column `y` of a sample, under the weights that `estimate` would use.
+
+    `kind` is "histogram", "box" (by stratum, and for all) or "density". The other options are
+    those of `estimate`.
+    """
+    from ..estimation.strata import read_strata
+    from ..estimation.variables import find_gaps, numbers
+    from ..estimation.variance import Domain
+    from ..estimation.weighting import read_post_strata, weigh
+
+    canvas.require_matplotlib()
+    choice("kind", kind, ("histogram", "box", "density"))
+    choice("missing", missing, ("error", "reweight", "drop"))
+    frame = as_frame(sample)
+    if not len(frame):
+        raise InputError("The sample has no rows. Check the file and any filters.")
+    strata = read_strata(
+        frame,
+        frame.attrs.get("draw"),
+        stratum=stratum,
+        stratum_size=stratum_size,
+        population_size=population_size,
+        prefix=prefix,
+        missing=missing,
+    )
+    known = read_post_strata(frame, strata, post_stratum, post_stratum_size, "linear")
+    variable = numbers(frame, y)
+    gaps = find_gaps([variable], missing, "histogram")
+    kept = np.flatnonzero(~gaps) if missing == "reweight" else np.arange(len(frame))
+    # Its notices are about standard errors, which no plot shows.
+    with warnings.catch_warnings(action="ignore", category=StratoptWarning):
+        sampling = weigh(strata, known, kept, missing, "certainty")
+    weights = Domain(sampling, np.flatnonzero(~gaps[kept]), False).weight
+    ax, values = canvas.axes(ax), variable.values[~gaps]
+    if kind == "box":
+        groups = replace(strata.groups, codes=strata.groups.codes[~gaps])
+        _boxes(ax, values, weights, variable.name, groups)
+    else:
+        (_histogram if kind == "histogram" else _density)(ax, values, weights, variable.name)
+    return ax

@@ -1,0 +1,120 @@
+"""What else could have been done on the same frame: other methods, sizes and counts of strata."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..comparison import COMPARED, compare
+from ..design import Design
+from ..errors import StratoptError
+from ..frontiers import frontier
+from ..limits import MAX_STRATA
+from ..models import survival_of
+from ..progress import tell
+from ..results import RESULT_COLUMNS, result_row, result_table
+from .recipes import Recipe
+
+RULES = ("neyman", "proportional", "equal")
+_RULE_OPTIONS = ("allocation", "shares", "sample_sizes")
+
+
+def minimised(design: Design) -> str:
+    """What the target asks to have the least of."""
+    settings = design.settings
+    if "n" in settings or "budget" in settings:
+        return "mean squared error" if settings.get("take_none") else "variance"
+    return "sample size" if design.cost is None else "cost"
+
+
+def _value(design: Design) -> float:
+    if minimised(design) in ("sample size", "cost"):
+        return design.sample_size if design.cost is None else design.cost
+    bias = design.settings.get("bias_penalty", 1.0) * design.details.get("bias", 0.0)
+    return float((design.variance or 0.0) + bias**2)
+
+
+def _attempt(recipe: Recipe, options: dict[str, Any]) -> Design | str:
+    try:
+        return recipe.run(options)
+    except StratoptError as error:
+        return str(error)
+
+
+def _rivals(design: Design, recipe: Recipe, variants: dict[str, dict[str, Any]]) -> pd.DataFrame:
+    """As `compare`'s table, with the first variant as the measure of the others."""
+    rows, values = [], []
+    for name, options in variants.items():
+        tell(f"Running {name}")
+        result = design if options == recipe.options else _attempt(recipe, options)
+        rows.append({"method": name, **result_row(result), "note": None})
+        values.append(math.nan if isinstance(result, str) else _value(result))
+    if "n" in design.settings and (variance := design.srs_variance) is not None:
+        cv = math.sqrt(variance) / abs(design.total) if design.total else None
+        figures = {"sample_size": design.sample_size, "variance": variance, "cv": cv}
+        rows.append({"method": "srs", **figures, "optimal": False})
+        values.append(variance)
+    table = result_table(rows, ["method", *RESULT_COLUMNS])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        table["loss"] = [0.0 if v == values[0] else np.divide(v, values[0]) - 1 for v in values]
+    return table
+
+
+def own_method(design: Design) -> str:
+    """The row of the comparison that should be this design."""
+    if design.kind in ("size", "domains"):
+        return design.method
+    rule = str(design.settings["allocation"])
+    return "given" if rule in _RULE_OPTIONS else rule
+
+
+def comparison_of(design: Design, recipe: Recipe) -> pd.DataFrame:
+    if design.kind == "size":
+        return compare(recipe.frame, **recipe.without("method"))
+    if design.kind == "domains":
+        others = recipe.without("method")
+        variants = {name: {**others, "method": name} for name in COMPARED if name != "srs"}
+        variants["exact"] = others
+    else:
+        others = recipe.without(*_RULE_OPTIONS)
+        variants = {name: {**others, "allocation": name} for name in RULES}
+        if "n" in design.settings:  # where costs would turn Neyman's rule into another
+            variants["neyman"].pop("cost", None)
+    variants[own_method(design)] = recipe.options
+    return _rivals(design, recipe, variants)
+
+
+def _strata_counts(design: Design, recipe: Recipe) -> list[int]:
+    options = recipe.options
+    rates = options.get("cost"), options.get("response_rate"), survival_of(options.get("model"))
+    own, reach = design.settings["strata"], 2 if design.kind == "size" else 1
+    if any(isinstance(rate, list | tuple) for rate in rates):  # they fit no other count
+        return [own]
+    least = max(options.get("take_all", 0), "take_all_above" in options) + 1
+    return list(range(max(own - reach, least), min(own + reach, MAX_STRATA) + 1))
+
+
+def frontier_of(design: Design, recipe: Recipe) -> pd.DataFrame:
+    """The exact method at half, the same and twice the sample size, and nearby counts of strata."""
+    n = design.sample_size
+    sizes = sorted({max(n // 2, 1), n, min(2 * n, design.population_size or n)})
+    options = recipe.untargeted()
+    for name in ("method", "boundaries", "strata"):
+        options.pop(name, None)
+    if design.kind == "size":
+        return frontier(recipe.frame, strata=_strata_counts(design, recipe), n=sizes, **options)
+    if design.kind == "domains":
+        variants = {count: {"strata": count} for count in _strata_counts(design, recipe)}
+    else:
+        variants = {len(design._columns["stratum"]): {}}
+        options = {k: v for k, v in options.items() if k not in (*_RULE_OPTIONS, "cost")}
+    rows = []
+    for size in sizes:
+        for count, variant in variants.items():
+            tell(f"Solving n={size}, {count} strata")
+            result = _attempt(recipe, {**options, **variant, "n": size})
+            rows.append(
+                {"target": "n", "target_value": size, "strata": count, **result_row(result)}
+            )
+    return result_table(rows, ["target", "target_value", "strata", *RESULT_COLUMNS])

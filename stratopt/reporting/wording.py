@@ -1,0 +1,164 @@
+"""What was asked and what was proven, in words for a reader who did not make the design."""
+
+from typing import Any
+
+from ..design import TOLERANCE, Design
+from ..summary import caveat
+from ..text import exact_number
+from .recipes import asked
+
+METHOD_NAMES = {
+    "exact": "Exact search",
+    "cumrootf": "Cumulative √f",
+    "geometric": "Geometric progression",
+    "lh": "Lavallée–Hidiroglou",
+    "kozak": "Kozak's random search",
+    "quantile": "Equal counts",
+    "equal_width": "Equal widths",
+    "given": "As given",
+    "srs": "Simple random sampling",
+    "neyman": "Neyman allocation",
+    "optimal": "Neyman allocation with costs",
+    "proportional": "Proportional allocation",
+    "equal": "Equal allocation",
+    "power": "Power allocation",
+    "shares": "Shares as given",
+    "sample_sizes": "Sample sizes as given",
+    "grid": "Search on a grid",
+}
+_TITLES = {
+    "x": "Size variable",
+    "by": "Domains",
+    "stratum": "Strata defined by",
+    "strata": "Number of strata",
+    "y": "Study variable",
+    "model": "Model of the study variable",
+    "weight": "Units that each row stands for",
+    "certainty": "Column of certainty units",
+    "min_n": "Least sample in a stratum",
+    "max_n": "Greatest sample in a stratum",
+    "min_size": "Fewest units in a stratum",
+    "min_distinct": "Fewest distinct values in one",
+    "take_all": "Top strata taken whole",
+    "take_all_above": "Units taken whole past",
+    "take_none": "Take-none stratum allowed",
+    "round_to": "Boundaries rounded to",
+    "cost": "Cost of a unit",
+    "missing": "Rows with a missing value",
+    "time_limit": "Time limit in seconds",
+    "closed": "End that holds a boundary",
+    "ddof": "Variances divide by N less",
+}
+_IN_TARGET = ("n", "cv", "margin", "budget", "margin_of", "confidence", "overhead")
+
+
+def _setting_text(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_setting_text(own)}" for key, own in value.items()).removeprefix(
+            "name "
+        )
+    if isinstance(value, list):
+        return ", ".join("unbounded" if own is None else _setting_text(own) for own in value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return exact_number(value) if isinstance(value, float) else str(value)
+
+
+def exact_percent(fraction: float) -> str:
+    return f"{100 * fraction:.10g}%"
+
+
+def _target(settings: dict[str, Any]) -> str:
+    parts = []
+    if "n" in settings:
+        parts.append(f"a sample of {settings['n']:,}")
+    if "cv" in settings:
+        parts.append(f"a CV of at most {exact_percent(settings['cv'])}")
+    if "margin" in settings:
+        parts.append(
+            f"a margin of at most ±{settings['margin']:,.15g} for the {settings['margin_of']}, "
+            f"at {exact_percent(settings['confidence'])} confidence"
+        )
+    if "budget" in settings:
+        fixed = f", of which {settings['overhead']:,.15g} is overhead" * bool(settings["overhead"])
+        parts.append(f"a budget of {settings['budget']:,.15g}{fixed}")
+    if isinstance(own := settings.get("domain_cv"), dict):
+        parts.append("the CVs that the table of domains gives as targets")
+    elif own is not None:
+        parts.append(f"a CV of at most {exact_percent(own)} in every domain")
+    text = ", and ".join(parts)
+    return text[:1].upper() + text[1:]
+
+
+def request(design: Design) -> dict[str, str]:
+    """The target, the limits that always bind, and every setting that is not at its default."""
+    settings, changed = design.settings, asked(design)
+    found = {"Target": _target(settings)}
+    if design.kind not in ("categories", "summary"):
+        found["Boundaries"] = METHOD_NAMES.get(design.method, design.method)
+    found["Sample sizes"] = METHOD_NAMES.get(settings["allocation"], settings["allocation"])
+    always = [name for name in ("min_n", "min_size") if settings.get(name) is not None]
+    names = {*changed, *always} - {*_IN_TARGET, "domain_cv", "allocation", "method", "boundaries"}
+    for name in (*(known for known in _TITLES if known in names), *sorted(names - _TITLES.keys())):
+        title = _TITLES.get(name, name.replace("_", " ").capitalize())
+        if name == "strata" and design.kind == "domains":
+            title = "Strata in each domain, at most"
+        found[title] = _setting_text(settings[name])
+    return found
+
+
+def meaning(design: Design) -> str:
+    """What the verdict of `proof_text` does and does not say."""
+    if design.gap is None:
+        return (
+            "No bound was computed, so nothing is claimed about how close this design is to the "
+            "best one. Its precision is still computed for the sample sizes in the table."
+        )
+    if not design.optimal:
+        return (
+            "The design meets what was asked, and no design within these settings can do better "
+            "than the bound. One between the two may exist."
+        )
+    if design.criterion == "proportional_variance":
+        covered = "every allowed set of boundaries, judged by that formula alone"
+    elif design.kind in ("categories", "summary"):
+        covered = "every allowed set of whole sample sizes for these strata, but no other strata"
+    else:
+        covered = (
+            "every allowed way to cut the size variable into this many ranges, with equal values "
+            "kept together, and every allowed set of whole sample sizes"
+        )
+    return (
+        f"The search computed a bound that no design can beat, and this design meets it to within "
+        f"one part in {1 / TOLERANCE:,.0f}. The bound covers {covered}. Other designs may tie. "
+        "It says nothing about another number of strata, other limits or another kind of sampling."
+    )
+
+
+def assumptions(design: Design) -> list[str]:
+    columns, variable = design._columns, design.details["variable"]
+    found = [
+        "Units are drawn at random without replacement, separately in each stratum, and the total "
+        "is estimated by weighting each unit by its stratum's size over its sample size."
+    ]
+    if note := caveat(design):
+        found.append(note)
+    elif variable == "summary":
+        found.append("The standard deviations were supplied, and the precision is as good as they.")
+    elif variable is None:
+        found.append("No standard deviations were given, so the precision is not known.")
+    if "response_rate" in columns:
+        found.append("Units respond at the rates in the table, and at random within each stratum.")
+    else:
+        found.append("Every sampled unit responds and is measured without error.")
+    if design.kind == "distribution":
+        found.append("The population follows the stated distribution.")
+    else:
+        found.append(
+            "The population is as it was listed; units that the list lacks are not covered."
+        )
+    if any(columns.get("take_none", ())):
+        found.append(
+            "No unit of the take-none stratum can be drawn. The CV leaves out the bias that causes."
+        )
+    return found
