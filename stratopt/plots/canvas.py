@@ -58,9 +58,11 @@ def painted(painters: Sequence[Painter], columns: int = 1) -> "Figure":
     """A figure with a panel for each painter. pyplot and its backend know nothing of it."""
     require_matplotlib()
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     rows = -(-len(painters) // columns)
-    figure = Figure((max(_WIDTH, 5.0 * columns), _HEIGHT * rows), layout="constrained")
+    layout = ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.1)
+    figure = Figure((max(_WIDTH, 5.0 * columns), _HEIGHT * rows), layout=layout)
     _resizable.add(figure)
     panels = [figure.add_subplot(rows, columns, k + 1) for k in range(len(painters))]
     for paint, panel in zip(painters, panels, strict=True):

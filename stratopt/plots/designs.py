@@ -46,11 +46,11 @@ def _key(ax: "Axes", design: Design, marks: list[Any]) -> None:
     if len(marks) > _MOST_LISTED:
         return
     cells = table_cells(design)
-    columns = {"h": cells["stratum"], "range": _ranges(design)}
+    columns = {"h": cells["stratum"], "limit": _ranges(design)}
     for title, name in (("N", "population_size"), ("n", "sample_size"), ("", "note")):
         if name in cells:
             columns[title] = cells[name]
-    lines = table_text(columns, ["range", ""]).split("\n")
+    lines = table_text(columns, ["limit", ""]).split("\n")
     canvas.make_room(ax, max(len(lines), 13))
     style = {"family": "monospace", "size": 8}
     canvas.side_legend(ax, [Patch(alpha=0), *marks], lines, prop=style, handlelength=1)
@@ -144,15 +144,17 @@ def _bars(ax: "Axes", design: Design) -> None:
     cells, columns = table_cells(design), design._columns
     shown, partial = _largest(columns["sample_size"], "strata")
     labels = row_labels(design)
+    if design.details.get("merged"):
+        labels[-1] = "Combined"
     if design.boundaries:
         labels = [f"{h}: {text}" for h, text in zip(labels, _ranges(design), strict=True)]
     series = {"N": ("population_size", canvas.PALE), "n": ("sample_size", canvas.BLUE)}
     series = {title: own for title, own in series.items() if own[0] in cells}
     counts = np.array([[columns[name][h] for h in shown] for name, _ in series.values()], float)
-    scale = LOG if counts.max() > 100 * counts[counts > 0].min() else LINEAR
     for (title, (_, colour)), own in zip(series.items(), counts, strict=True):
         ax.barh(range(len(shown)), own, 0.7, color=colour, label=title)
-    scale.apply(ax, [0.5, 1.2 * counts.max()] if scale is LOG else [0, 1.02 * counts.max()])
+    LINEAR.apply(ax, [0, 1.02 * counts.max()])  # so that a bar's dark part is the share sampled
+    ax.locator_params(axis="x", integer=True)
     canvas.make_room(ax, len(shown))
     canvas.name_rows(ax, [labels[h] for h in shown])
     figures = {title: [cells[name][h] for h in shown] for title, (name, _) in series.items()}
@@ -161,7 +163,7 @@ def _bars(ax: "Axes", design: Design) -> None:
     head, *notes = table_text(figures, [""]).split("\n")
     canvas.note_rows(ax, notes, head)
     what = "Units: N pale, n dark" if "N" in series else "Units sampled"
-    canvas.name_axes(ax, heading(design), scale.title(what) + partial)
+    canvas.name_axes(ax, heading(design), what + partial)
 
 
 def _domains(ax: "Axes", design: Design) -> None:

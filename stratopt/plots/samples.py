@@ -48,14 +48,17 @@ def _density(ax: "Axes", values: Floats, weights: Floats, name: str) -> None:
     bandwidth = 0.9 * (min(sd, (third - first) / 1.34) or sd) * _effective_size(weights) ** -0.2
     if values.min() == values.max():
         bandwidth = max(0.1, 1e-3 * abs(places[0]))
-    edges = np.linspace(places.min() - 4 * bandwidth, places.max() + 4 * bandwidth, _POINTS + 1)
+    start = places.min() - 4 * bandwidth
+    if scale.name != "log" and values.min() >= 0:  # reflected at 0, to invent no negative values
+        start = max(start, 0.0)
+    edges = np.linspace(start, places.max() + 4 * bandwidth, _POINTS + 1)
     step = edges[1] - edges[0]
     shares = np.histogram(places, edges, weights=weights / weights.sum())[0]
-    heights = gaussian_filter1d(shares, bandwidth / step, mode="constant") / step
+    heights = gaussian_filter1d(shares, bandwidth / step, mode="reflect") / step
     centres = scale.inverse(edges[:-1] + step / 2)
     ax.fill_between(centres, heights, color=canvas.PALE)
     ax.plot(centres, heights, color=canvas.BLUE)
-    scale.apply(ax, centres)
+    scale.apply(ax, scale.inverse(edges))
     LINEAR.apply(ax, [0, 1.05 * heights.max()], "y")
     if scale != LINEAR:
         ax.set_yticks([])
@@ -109,7 +112,6 @@ def plot_sample(
     """
     from ..estimation.strata import read_strata
     from ..estimation.variables import find_gaps, numbers
-    from ..estimation.variance import Domain
     from ..estimation.weighting import read_post_strata, weigh
 
     canvas.require_matplotlib()
@@ -134,7 +136,7 @@ def plot_sample(
     # Its notices are about standard errors, which no plot shows.
     with warnings.catch_warnings(action="ignore", category=StratoptWarning):
         sampling = weigh(strata, known, kept, missing, "certainty")
-    weights = Domain(sampling, np.flatnonzero(~gaps[kept]), False).weight
+    weights = sampling.weight[~gaps[kept]]
     ax, values = canvas.axes(ax), variable.values[~gaps]
     if kind == "box":
         groups = replace(strata.groups, codes=strata.groups.codes[~gaps])

@@ -81,7 +81,7 @@ def plot_comparison(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def plot_frontier(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw a table from `frontier`: the CV against the sample size, a line for each count of strata.
+    """Draw a table from `frontier`: the CV against the sample size, by number of strata.
 
     With one target value, the number of strata runs along the bottom. The standard error stands
     in where the total is 0. Hollow marks are designs that are not proven optimal.
