@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..comparison import COMPARED, compare
 from ..design import Design
-from ..errors import StratoptError
+from ..errors import InfeasibleError, StratoptError
 from ..frontiers import frontier
 from ..limits import MAX_STRATA
 from ..models import survival_of
@@ -26,6 +26,11 @@ def minimised(design: Design) -> str:
     if "n" in settings or "budget" in settings:
         return "mean squared error" if settings.get("take_none") else "variance"
     return "sample size" if design.cost is None else "cost"
+
+
+def is_blend(design: Design) -> bool:
+    """Whether its variance averages several proxies, and so is that of no one total."""
+    return "proxy_cvs" in design.details
 
 
 def _value(design: Design) -> float:
@@ -48,9 +53,12 @@ def _rivals(design: Design, recipe: Recipe, variants: dict[str, dict[str, Any]])
     for name, options in variants.items():
         tell(f"Running {name}")
         result = design if options == recipe.options else _attempt(recipe, options)
+        if isinstance(result, str) and not rows:
+            raise InfeasibleError(result)
         rows.append({"method": name, **result_row(result), "note": None})
         values.append(math.nan if isinstance(result, str) else _value(result))
-    if "n" in design.settings and (variance := design.srs_variance) is not None:
+    variance = None if is_blend(design) else design.srs_variance
+    if "n" in design.settings and variance is not None:
         cv = math.sqrt(variance) / abs(design.total) if design.total else None
         figures = {"sample_size": design.sample_size, "variance": variance, "cv": cv}
         rows.append({"method": "srs", **figures, "optimal": False})

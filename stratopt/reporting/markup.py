@@ -82,7 +82,8 @@ def picture(paint: Painter, description: str) -> str:
     with matplotlib.style.context(["default", style]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         painted([paint]).savefig(drawing, format="svg", metadata={"Date": None})
-    source = f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
+    svg = drawing.getvalue().replace(b"<text ", b'<text xml:space="preserve" ')  # keeps columns
+    source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
     return f'<figure><img alt="{_text(description)}" src="{source}"></figure>'
 
 

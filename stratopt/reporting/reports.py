@@ -23,6 +23,11 @@ from .alternatives import comparison_of, frontier_of
 from .commands import Source, design_code, design_command, shell_command
 from .recipes import NoRecipe, Recipe, recipe_of, remake, same_design
 
+_NOT_REPRODUCED = (
+    "Running the recorded settings again did not give this design. A time limit, another version, "
+    "an option that is not recorded, a changed column or an edited design file can cause that."
+)
+
 
 def _check_study_variable(design: Design, units: Matched) -> None:
     """The fingerprint leaves y out, though every figure rests on it."""
@@ -40,15 +45,13 @@ def _check_study_variable(design: Design, units: Matched) -> None:
 
 
 def _alternatives(design: Design, recipe: Recipe | str) -> Iterator[str]:
-    reason = None
-    if isinstance(recipe, str):
-        reason = recipe
-    elif design.kind == "distribution":
-        reason = "they need a frame, and this design was made from a distribution"
+    """In place of a recipe, the reason why there is none."""
+    if design.kind == "distribution":
+        recipe = "it was made from a distribution, and they need a frame"
     elif design.variance is None:
-        reason = "this design has no standard deviations to judge them by"
-    if reason is not None or isinstance(recipe, str):
-        text = f"Other methods and sample sizes are not shown, because {reason}."
+        recipe = "it has no standard deviations to judge them by"
+    if isinstance(recipe, str):
+        text = f"This design is not set beside other methods or sample sizes, because {recipe}."
         yield markup.section("comparison", "Against other methods", markup.paragraph(text))
         return
     for name, solve, show in (
@@ -84,7 +87,7 @@ def _reproduction(
             text = _NOT_REPRODUCED
         elif design.settings.get("time_limit") is not None:
             text += " With a time limit, another run may stop at another design."
-        if recipe.frame is not None and source.file is None:
+        if source.file is None and (recipe.frame is not None or record is not None):
             text += f" {source.name} stands for the file that holds the frame."
         parts = [markup.paragraph(text, "" if same else "warning")]
         if (command := design_command(recipe, source)) is not None:
@@ -96,12 +99,6 @@ def _reproduction(
         f"The design was made with stratopt {design.version}, and this report with {__version__}."
     )
     return markup.section("reproduce", "To reproduce it", *parts, markup.paragraph(made, "aside"))
-
-
-_NOT_REPRODUCED = (
-    "Running the recorded settings again did not give this design. A time limit, another version, "
-    "an option that is not recorded, a changed column or an edited design file can cause that."
-)
 
 
 def write_report(

@@ -1,6 +1,7 @@
 """The sections that describe a design and set it beside its alternatives."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,7 +17,7 @@ from ..plots.tables import draw_comparison, ratio_text
 from ..summary import caveat, findings, merged_cells, proof_text, table_cells
 from ..text import percent, short_number
 from . import markup, wording
-from .alternatives import minimised, own_method
+from .alternatives import is_blend, minimised, own_method
 from .commands import Source
 
 _COLUMN_TITLES = {"population_size": "N", "sample_size": "n", "response_rate": "response rate"}
@@ -37,7 +38,7 @@ def headline(design: Design) -> str:
         "Sample": short_number(design.sample_size),
         "Strata": short_number(len(design._columns["stratum"])),
         "CV": percent(design.cv),
-        "Standard error of the total": _standard_error(design.variance),
+        "Standard error of the total": "" if is_blend(design) else _standard_error(design.variance),
         "Cost": short_number(design.cost),
     }
     verdict = markup.paragraph(proof_text(design), "verdict" if design.optimal else "warning")
@@ -113,11 +114,12 @@ def strata(design: Design, units: Matched | None) -> str:
         y = design.settings.get("y") or "the study variable"
         subjects = {"x": "the size variable", "model": "the study variable under the model"}
         if isinstance(y, list):
-            key += f" The mean is of {y[0]}, and the sd blends every proxy on that scale."
+            key += f" The mean is of {y[0]}, and each sd and standard error blends the proxies."
         else:
             subject = subjects.get(design.details["variable"], y)
             key += f" The {'mean and sd are' if 'mean' in cells else 'sd is'} of {subject}."
-    stated = [line for line in findings(design) if line not in (proof_text(design), caveat(design))]
+    lines = findings(replace(design, srs_variance=None) if is_blend(design) else design)
+    stated = [line for line in lines if line not in (proof_text(design), caveat(design))]
     parts = [
         markup.picture(partial(draw_design, design, units), "The strata of the table below"),
         markup.bullets(stated),
@@ -161,7 +163,7 @@ def _is_design(row: dict[Any, Any], design: Design) -> bool:
 
 def comparison(design: Design, table: pd.DataFrame) -> str:
     rows, measure = _records(table), minimised(design)
-    reference = rows[0]["method"]
+    reference, is_cut = rows[0]["method"], design.kind in ("size", "domains")
     names = [wording.METHOD_NAMES[row["method"]] for row in rows]
     own = next((k for k, row in enumerate(rows) if _is_design(row, design)), None)
     cells = {
@@ -178,11 +180,14 @@ def comparison(design: Design, table: pd.DataFrame) -> str:
     }
     text = (
         f"Each method was given the same population and target. The ratio is its {measure} over "
-        f"that of the first row, so 1.2 means 20% more. Simple random sampling has no strata, and "
-        "so none of their limits."
+        "that of the first row, so 1.2 means 20% more."
     )
-    if "srs" not in cells["method"]:
-        text = text.partition(" Simple random")[0]
+    if not rows[0]["optimal"] or (is_cut and design.settings["allocation"] != "neyman"):
+        text += f" That row is not itself proven to have the least {measure}."
+    if design.kind == "domains" and design.settings.keys() & {"n", "cv", "margin"}:
+        text += " Each method cuts a domain for the sample size that the exact search gives it."
+    if "srs" in cells["method"]:
+        text += " Simple random sampling has no strata, and so none of their limits."
     remarks = [
         f"{name}: {remark}"
         for name, row in zip(names, rows, strict=True)
@@ -225,8 +230,8 @@ def frontier(design: Design, table: pd.DataFrame) -> str:
         text += " The domains' own CV targets are not imposed here."
     if design.settings.get("take_none"):
         text += " It leaves out the bias of any take-none stratum."
-    if design.criterion == "proportional_variance":
-        text += " Any proof is for the proportional formula alone."
+    if is_cut and design.settings["allocation"] == "proportional":
+        text += " Under proportional allocation, a proof is for a formula with fractional sizes."
     unproven = any(not row["optimal"] and not row["error"] for row in rows)
     return markup.section(
         "frontier",
