@@ -118,6 +118,9 @@ def test_labels_are_plain_text(farms):
         assert ax.get_xlabel().startswith(r"$\nosuch{$")
     labels = drawn(so.plot_design, so.allocate(frame, "crop", n=50)).get_yticklabels()
     assert labels[0].get_text() == r"$^$\n"
+    wordy = frame.assign(region=frame["region"] + " and its neighbours" * 5)
+    rows = drawn(so.plot_design, so.stratify_domains(wordy, name, "region", strata=2, n=50))
+    assert rows.get_yticklabels()[0].get_text().startswith("East and")
 
 
 @pytest.mark.parametrize(

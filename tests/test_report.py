@@ -129,7 +129,7 @@ def commands(page):
 
 def test_in_a_browser(farms, write, tmp_path):
     frame = farms.replace({"region": {"West": HOSTILE}}).rename(columns={"area": HOSTILE})
-    design = so.stratify_domains(frame, HOSTILE, "region", strata=3, n=120)
+    design = so.stratify_domains(frame, HOSTILE, "region", strata=3, n=100)
     sample = so.select(frame, design, seed=42, id="farm_id")
     estimates = so.estimate(sample, "harvest", stat="total", by="region")
     write(frame, design, draw=sample, estimates=estimates)
@@ -145,7 +145,7 @@ def test_in_a_browser(farms, write, tmp_path):
         headline = browser.value(
             "[...document.querySelectorAll('.headline dd')].map(e => e.innerText)"
         )
-        assert numbers(headline[:3]) == [2000, 120, 12]
+        assert numbers(headline[:3]) == [2000, 100, 12]
         assert numbers(headline[3:]) == pytest.approx(
             [100 * design.cv, math.sqrt(design.variance)], rel=5e-3
         )
@@ -153,7 +153,7 @@ def test_in_a_browser(farms, write, tmp_path):
             browser.table("methods").set_index("method")["standard error"][["exact", "srs"]]
         )
         assert errors == pytest.approx(np.sqrt([design.variance, design.srs_variance]), rel=1e-5)
-        assert browser.table("sizes").set_index("strata").loc["3", "n = 120"] == headline[3]
+        assert browser.table("sizes").set_index("strata").loc["3", "n = 100"] == headline[3]
         shown = browser.table("estimates-1")
         assert numbers(shown["estimate"]) == pytest.approx(estimates["estimate"].tolist(), rel=1e-5)
         assert design.fingerprint in browser.value("document.querySelector('#frame').innerText")
@@ -200,7 +200,10 @@ DESIGNS = [
     (so.allocate, {"stratum": "region", "y": "area", "n": 50, "cost": [1e-5, 2, 3, 4]}),
     (so.allocate, {"stratum": "region", "ranges": [9, 8, 7, 30], "n": 50, "response_rate": 0.5}),
     (so.allocate, {"stratum": "region", "sample_sizes": [5, 6, 7, 8], "y": "area"}),
-    (so.allocate, {"stratum": "region", "shares": dict(West=4, East=1, North=1, South=2), "n": 50}),
+    (
+        so.allocate,
+        {"stratum": "region", "shares": {"West": 4, "East": 1, "North": 1, "South": 2}, "n": 50},
+    ),
 ]
 
 

@@ -88,8 +88,9 @@ def shortened(label: object, most: int = 36) -> str:
 
 def name_axes(ax: "Axes", title: str, x: str, y: str = "") -> None:
     """Any of the user's words in `x` and `y` have been through `shortened`."""
-    # The padding clears the heading of `note_rows`.
-    ax.set_title(shortened(title, 76), loc="left", fontsize=10, pad=14, **PLAIN)
+    # Long row labels push the title to the right, and its padding clears `note_rows`' heading.
+    indent = max((len(label.get_text()) for label in ax.get_yticklabels()), default=0)
+    ax.set_title(shortened(title, 92 - indent), loc="left", fontsize=10, pad=14, **PLAIN)
     ax.set_xlabel(x, fontsize=9.5, **PLAIN)
     ax.set_ylabel(y, fontsize=9.5, **PLAIN)
 

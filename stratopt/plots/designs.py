@@ -114,7 +114,8 @@ def _density(ax: "Axes", design: Design, distribution: Any) -> None:
     scale = Scale.of(values)
     ends = scale.padded(values.min(), values.max(), 0.08)
     ends = np.clip(ends, -np.inf if low is None else low, np.inf if high is None else high)
-    places = np.linspace(*scale.forward(ends), 600)
+    start, stop = scale.forward(ends)
+    places = np.linspace(start, stop, 600)
     edges = scale.inverse(places)
     heights = np.diff(distribution.cdf(edges)) / np.diff(places)
     marks = _bands(ax, design, edges, heights, 0.0)
@@ -185,8 +186,7 @@ def _domains(ax: "Axes", design: Design) -> None:
             if "certainty" in columns and columns["certainty"][h]:  # may overlap the others
                 ax.plot(span, [row - 0.4] * 2, ".-", color=canvas.ORANGE, linewidth=1, markersize=3)
             else:  # the marks keep a stratum of one value in sight
-                style = {"linewidth": 7, "solid_capstyle": "butt", "markersize": 7}
-                ax.plot(span, [row] * 2, "|-", color=colour, markeredgewidth=1.2, **style)
+                ax.plot(span, [row] * 2, "|-", color=colour, lw=7, ms=7, solid_capstyle="butt")
     scale.apply(ax, scale.padded(ends.min(), ends.max()))
     ax.grid(axis="x", color="#e5e5e5")
     canvas.make_room(ax, len(domains))
@@ -199,6 +199,8 @@ def _domains(ax: "Axes", design: Design) -> None:
     head, *notes = table_text(figures).split("\n")
     canvas.note_rows(ax, notes, head)
     x = f"{scale.title(design.settings.get('x') or 'Size')}\nA bar for each stratum{partial}"
+    if any(columns.get("certainty", ())):
+        x += "\nA thin line for certainty units, which are listed last"
     canvas.name_axes(ax, heading(design), x)
 
 

@@ -30,7 +30,8 @@ def weighted_quantiles(values: Floats, weights: Floats | None, shares: list[floa
     """The least value with at least each share at or below it, as `estimate` defines them."""
     order = np.argsort(values)
     reached = np.cumsum(np.ones(len(values)) if weights is None else weights[order])
-    return values[order[np.searchsorted(reached / reached[-1], np.array(shares) - 1e-12)]]
+    ranks = np.searchsorted(reached / reached[-1], np.array(shares) - 1e-12)
+    return np.asarray(values[order[ranks]])
 
 
 @dataclass(frozen=True)

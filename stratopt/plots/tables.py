@@ -84,7 +84,8 @@ def plot_frontier(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     """Draw a table from `frontier`: the CV against the sample size, by number of strata.
 
     With one target value, the number of strata runs along the bottom. The standard error stands
-    in where the total is 0. Hollow marks are designs that are not proven optimal.
+    in where the total is 0. Hollow marks are designs that are not proven optimal. As in the table,
+    the CV leaves out the bias of a take-none stratum.
     """
     _check(table, "frontier", ["target", "target_value", "strata", "sample_size", "optimal"])
     table = table[table["variance"].notna()]

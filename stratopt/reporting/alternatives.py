@@ -49,7 +49,8 @@ def _attempt(recipe: Recipe, options: dict[str, Any]) -> Design | str:
 
 def _rivals(design: Design, recipe: Recipe, variants: dict[str, dict[str, Any]]) -> pd.DataFrame:
     """As `compare`'s table, with the first variant as the measure of the others."""
-    rows, values = [], []
+    rows: list[dict[str, Any]] = []
+    values = []
     for name, options in variants.items():
         tell(f"Running {name}")
         result = design if options == recipe.options else _attempt(recipe, options)
