@@ -361,6 +361,8 @@ def test_a_design_that_its_settings_do_not_give_is_flagged(frame, write, no_pict
         page = write(frame, replace(design, variance=design.variance / 2))
     assert "did not give this design" in page
     assert "(this design)" not in page
+    rough = so.stratify(frame, **SIZE, n=60, method="quantile")
+    assert "did not give this design" in write(frame, replace(rough, optimal=True, gap=0.0))
 
 
 def test_without_matplotlib_the_tables_remain(frame, write, no_pictures):

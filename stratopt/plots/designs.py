@@ -186,7 +186,9 @@ def _domains(ax: "Axes", design: Design) -> None:
             if "certainty" in columns and columns["certainty"][h]:  # may overlap the others
                 ax.plot(span, [row - 0.4] * 2, ".-", color=canvas.ORANGE, linewidth=1, markersize=3)
             else:  # the marks keep a stratum of one value in sight
-                ax.plot(span, [row] * 2, "|-", color=colour, lw=7, ms=7, solid_capstyle="butt")
+                ax.plot(
+                    span, [row] * 2, "|-", color=colour, lw=7, ms=7, mew=1.5, solid_capstyle="butt"
+                )
     scale.apply(ax, scale.padded(ends.min(), ends.max()))
     ax.grid(axis="x", color="#e5e5e5")
     canvas.make_room(ax, len(domains))

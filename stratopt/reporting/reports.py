@@ -138,7 +138,8 @@ def write_report(
         recipe: Recipe | str
         try:
             recipe = recipe_of(design, None if units is None else units.frame, x)
-            same = same_design(design, remake(recipe))
+            again = remake(recipe)
+            same = same_design(design, again) and (again.optimal or not design.optimal)
         except NoRecipe as reason:
             recipe, same = str(reason), False
         differs = isinstance(recipe, Recipe) and not same
