@@ -19,6 +19,15 @@ if TYPE_CHECKING:
     from .fitting import Regression, fit_distributions, fit_regression
     from .frontiers import frontier
     from .models import Linear, LogLinear, RandomReplacement
+    from .plots import (
+        plot_comparison,
+        plot_design,
+        plot_fit,
+        plot_frontier,
+        plot_sample,
+        plot_stratum_sizes,
+    )
+    from .reporting import report
     from .selection import replay, select, spares
     from .simulation import simulate
     from .stratification import stratify
@@ -42,8 +51,15 @@ __all__ = [
     "fit_distributions",
     "fit_regression",
     "frontier",
+    "plot_comparison",
+    "plot_design",
+    "plot_fit",
+    "plot_frontier",
+    "plot_sample",
+    "plot_stratum_sizes",
     "read_frame",
     "replay",
+    "report",
     "select",
     "simulate",
     "spares",
@@ -68,8 +84,15 @@ _MODULES = {
     "fit_distributions": "fitting",
     "fit_regression": "fitting",
     "frontier": "frontiers",
+    "plot_comparison": "plots",
+    "plot_design": "plots",
+    "plot_fit": "plots",
+    "plot_frontier": "plots",
+    "plot_sample": "plots",
+    "plot_stratum_sizes": "plots",
     "read_frame": "files",
     "replay": "selection",
+    "report": "reporting",
     "select": "selection",
     "simulate": "simulation",
     "spares": "selection",

@@ -10,6 +10,7 @@ from .designing import stratify
 from .estimating import estimate, simulate
 from .exploring import batch, compare, frontier
 from .fitting import fit
+from .reporting import report
 from .running import command
 from .selecting import select
 
@@ -38,7 +39,18 @@ def _options(
     """Holds the options that come before a command."""
 
 
-for _function in (stratify, allocate, select, estimate, compare, frontier, batch, fit, simulate):
+for _function in (
+    stratify,
+    allocate,
+    select,
+    estimate,
+    compare,
+    frontier,
+    batch,
+    fit,
+    simulate,
+    report,
+):
     app.command()(command(_function))
 
 

@@ -1,6 +1,7 @@
 """The command that allocates a sample to strata that already exist."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -10,6 +11,7 @@ import stratopt
 from ..errors import InputError
 from .options import Goal, Rules, given, option, parse_list
 from .output import Output, protect_inputs
+from .plotting import Plotting
 from .reading import File, Reading
 from .running import announce_compiling
 
@@ -98,9 +100,11 @@ def allocate(
     merging: Merging,
     reading: Reading,
     output: Output,
+    plotting: Plotting,
 ) -> None:
     """Find sample sizes for strata that already exist as columns."""
     protect_inputs(output.out, file)
+    plotting.check(output.out, file)
     options = {**given(goal, rules, merging), **lists.parsed()}
     extras = {"y": y or None, "range_divisor": range_divisor, "cost": cost}
     options.update({name: value for name, value in extras.items() if value is not None})
@@ -116,3 +120,5 @@ def allocate(
     else:
         raise InputError("Name the stratum columns with --stratum, or give a --summary file.")
     output.design(design)
+    boxes = [partial(stratopt.plot_stratum_sizes, design)] if given(merging) else []
+    plotting.save(partial(stratopt.plot_design, design), *boxes)

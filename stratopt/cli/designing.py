@@ -2,6 +2,7 @@
 
 import inspect
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -23,6 +24,7 @@ from .options import (
     parse_number,
 )
 from .output import Output, protect_inputs
+from .plotting import Plotting
 from .reading import Reading
 from .running import announce_compiling
 
@@ -72,16 +74,20 @@ def stratify(
     reading: Reading,
     cluster: Cluster,
     output: Output,
+    plotting: Plotting,
 ) -> None:
     """Find the best stratum boundaries and sample sizes, and prove that none are better."""
     protect_inputs(output.out, file)
+    plotting.check(output.out, file)
     options = {"strata": strata, **given(goal, constraints, method, density, grid)}
     if (file is None) == (density.distribution is None):
         raise InputError("Give a file or a --distribution: one of them.")
     if domain_cv and not by:
         raise InputError("--domain-cv needs domains. Name their column with --by.")
     if file is None:
-        output.design(from_distribution({**options, **({"by": by} if by else {})}))
+        design = from_distribution({**options, **({"by": by} if by else {})})
+        output.design(design)
+        plotting.save(partial(stratopt.plot_design, design))
         return
     if unfit := given(density, grid):
         raise InputError(f"--{min(unfit).replace('_', '-')} needs a --distribution. Leave it out.")
@@ -96,3 +102,5 @@ def stratify(
         else:
             design = stratopt.stratify(frame, x, **options)
     output.design(design)
+    in_memory = cluster == Cluster()
+    plotting.save(partial(stratopt.plot_design, design, frame if in_memory else None))

@@ -1,6 +1,7 @@
 """The commands that estimate from a sample, and that try a design out on its frame."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -11,6 +12,7 @@ from ..errors import InputError
 from ..text import printable
 from .options import given, option, parse_list, parse_number
 from .output import Output, protect_inputs
+from .plotting import Plotting
 from .reading import File, Reading
 from .running import announce_compiling
 
@@ -77,6 +79,10 @@ class Trials:
 
 
 _STATS = "mean, total, proportion, variance, quantile"
+_WEIGHTING = (
+    *("stratum", "stratum_size", "population_size", "prefix", "missing"),
+    *("post_stratum", "post_stratum_size"),
+)
 
 
 def _parse_sizes(name: str, texts: list[str]) -> str | dict[str, float]:
@@ -117,6 +123,7 @@ def estimate(
     sample: Sample,
     reading: Reading,
     output: Output,
+    plotting: Plotting,
 ) -> None:
     """Estimate from a sample, with standard errors and intervals."""
     from ..draws import load_record, record_path
@@ -125,12 +132,21 @@ def estimate(
     frame = reading.read(file)
     record = None if file == "-" else record_path(file)
     protect_inputs(output.out, file, None if record is None else str(record))
+    plotting.check(output.out, file)
+    if plotting.plot is not None and stat in ("proportion", "table", "count"):
+        raise InputError(
+            f"--plot draws numbers, and --stat {stat} is of categories. Leave one out."
+        )
     if record is not None and record.exists():
         frame.attrs["draw"] = load_record(record)
     table = stratopt.estimate(frame, y, stat=stat, **options)
     output.table(table, table.drop(columns=["interval", "confidence"]))
     if not output.json and output.out != "-":
         print(f"\n{_interval_line(table, statistic.side)}")
+    weighting = {name: options[name] for name in _WEIGHTING if name in options}
+    draw = partial(stratopt.plot_sample, frame, **weighting)
+    kinds = ("histogram", "box", "density")
+    plotting.save(*(partial(draw, name, kind=kind) for name in y for kind in kinds), columns=3)
 
 
 def simulate(

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -23,6 +24,7 @@ from .options import (
     parse_list,
 )
 from .output import Output, protect_inputs
+from .plotting import Plotting
 from .reading import File, Reading
 from .running import announce_compiling, say
 
@@ -83,8 +85,10 @@ def compare(
     density: Density,
     reading: Reading,
     output: Output,
+    plotting: Plotting,
 ) -> None:
     """Set the exact method beside the classical ones and simple random sampling."""
+    plotting.check(output.out, file)
     options = given(goal, constraints, density)
     options["methods"] = methods and methods.replace(",", " ").split()
     options["boundaries"] = boundaries and parse_list("boundaries", boundaries)
@@ -99,6 +103,7 @@ def compare(
     output.table(table, shown)
     if not output.json:
         _tell_remarks(table, ["method"])
+    plotting.save(partial(stratopt.plot_comparison, table))
 
 
 def frontier(
@@ -110,14 +115,17 @@ def frontier(
     constraints: Constraints,
     reading: Reading,
     output: Output,
+    plotting: Plotting,
 ) -> None:
     """Show precision against the sample size and the number of strata."""
+    plotting.check(output.out, file)
     options = {**given(precision, constraints), **sweep.parsed()}
     table = stratopt.frontier(_read(file, x, constraints, reading, output), x, **options)
     shown = ["target", "target_value", "strata", "sample_size", "cv", "gain", "cost", "optimal"]
     output.table(table, table[shown])
     if not output.json:
         _tell_remarks(table[table["error"].notna()], ["target_value", "strata"])
+    plotting.save(partial(stratopt.plot_frontier, table))
 
 
 def _batch_columns(frame: Any, x: list[str], others: list[Any]) -> list[Any]:

@@ -1,5 +1,6 @@
 """The command that goes from a pilot survey to boundaries, showing each step."""
 
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -11,6 +12,7 @@ from ..text import short_number
 from .designing import Grid, from_distribution
 from .options import Count, Goal, Missing, given, option, parse_list
 from .output import Output, print_table, protect_inputs, table_rows
+from .plotting import Plotting
 from .reading import File, Reading
 
 
@@ -32,6 +34,18 @@ def _print_steps(x: str, y: str | None, regression: Any, fits: Any) -> None:
     print("\nks_p is too high, because the parameters were fitted to the same data.")
 
 
+def _panels(
+    pilot: dict[str, Any], x: str, y: str | None, distribution: Any, design: Any
+) -> list[Any]:
+    named = {x: pilot["x"], **({} if y is None else {y: pilot["y"]})}
+    kinds = ["histogram", "qq", *["regression"] * (y is not None)]
+    panels = [
+        partial(stratopt.plot_fit, named, x, y, kind=kind, distribution=distribution)
+        for kind in kinds
+    ]
+    return panels if design is None else [*panels, partial(stratopt.plot_design, design)]
+
+
 def fit(
     file: File,
     *,
@@ -49,6 +63,7 @@ def fit(
     missing: Missing = None,
     reading: Reading,
     output: Output,
+    plotting: Plotting,
 ) -> None:
     """Fit a regression and a distribution to a pilot survey; with --strata, find boundaries."""
     from ..document import json_text
@@ -56,6 +71,7 @@ def fit(
     from ..options import choice
 
     protect_inputs(output.out, file)
+    plotting.check(output.out, file)
     options = given(goal, grid)
     if strata is None and (options or output.out):
         raise InputError("Give --strata to go on from the fits to a design.")
@@ -77,6 +93,7 @@ def fit(
         options.update(distribution=chosen["distribution"], model=regression and regression.model)
         design = from_distribution({**options, "strata": strata, "support": ends})
         design.settings["x"] = x
+    plotting.save(*_panels(pilot, x, y, chosen["distribution"], design))
     fits = fits.drop(columns="distribution")
     if not output.json:
         _print_steps(x, y, regression, fits)
