@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .columns import as_frame, find_column, is_table, numeric_column
+from .columns import as_frame, file_rows, find_column, is_table, numeric_column
 from .errors import InputError, listing
 from .fingerprints import labelled_digest, values_digest
 from .groups import Groups, group_rows, label_key, label_text
@@ -78,7 +78,7 @@ def _drops(design: "Design", frame: pd.DataFrame | None) -> dict[str, Floats]:
     """The other columns whose missing values cost the design some rows."""
     if frame is None or not design.dropped:
         return {}
-    names = [*as_list(design.settings.get("y")), design.settings.get("cost")]
+    names = [*as_list(design.settings.get("y")), *map(design.settings.get, ("cost", "weight"))]
     present = [name for name in names if isinstance(name, str) and name in frame.columns]
     return {f"Column {name!r}": numeric_column(frame, name) for name in present}
 
@@ -121,7 +121,11 @@ def assign(
     if grouped:
         groups = group_rows(as_frame(frame), settings["by" if kind == "domains" else "stratum"])
         titled.update(groups.presence())
-    gaps = find_missing(titled, missing or settings.get("missing", "error"))
+    gaps = find_missing(
+        titled,
+        missing or settings.get("missing", "error"),
+        None if frame is None else file_rows(frame),
+    )
     if not grouped:
         assert values is not None
         stratum = _cut(design, list(range(len(design._columns["stratum"]))), values, certain)

@@ -10,18 +10,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from .checkpoints import Checkpoint, problem_key
-from .columns import as_frame, find_column
+from .columns import as_frame, file_rows, find_column
 from .design import Design
 from .errors import InputError, StratoptError, counted, notify
+from .exact import opening_search
 from .groups import Label, group_rows, label_columns
 from .options import as_list, whole
-from .planning import plan
+from .planning import is_exact_neyman, plan_problem
 from .population import make_population
+from .problem import Problem
 from .progress import tell
 from .results import RESULT_COLUMNS, result_row, result_table
+from .searching import Search, begin_together
 from .settings import Settings, make_settings
 from .units import Units, complete_units, find_missing, read_units
 
@@ -48,24 +50,38 @@ class Task:
     """One column of one group, with the settings that still have to be solved on it."""
 
     units: Units
-    rows: NDArray[np.int64]  # their places in the frame
     settings: dict[int, Settings]  # by row of the result
 
 
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, StratoptError) else f"{type(error).__name__}: {error}"
+
+
 def solve_tasks(tasks: list[Task]) -> dict[int, Result]:
+    """Set up every problem, then search them all, so that threads seldom wait for the GIL."""
     results: dict[int, Result] = {}
+    problems: dict[int, Problem] = {}
+    openings: dict[int, Search] = {}
     for task in tasks:
         population = None  # sorted once: the settings that vary do not change it
         for index, settings in task.settings.items():
             try:
                 if population is None:
-                    units = complete_units(task.units, settings.missing, task.rows)
-                    population = make_population(units, settings)
-                results[index] = plan(population, settings)
-            except StratoptError as error:
-                results[index] = str(error)
+                    population = make_population(
+                        complete_units(task.units, settings.missing), settings
+                    )
+                problem = Problem(population, settings)
+                if is_exact_neyman(settings):
+                    openings[index] = opening_search(problem, settings.target)
+                problems[index] = problem
             except Exception as error:  # a user's model may raise anything
-                results[index] = f"{type(error).__name__}: {error}"
+                results[index] = _reason(error)
+    begin_together(list(openings.values()))
+    for index, problem in problems.items():
+        try:
+            results[index] = plan_problem(problem, openings.get(index))
+        except Exception as error:
+            results[index] = _reason(error)
     return results
 
 
@@ -117,7 +133,7 @@ def _groups(
     if not as_list(by):
         return [], [((), np.arange(len(frame)))]
     groups = group_rows(frame, by)
-    if (gaps := find_missing(groups.presence(), missing)) is not None:
+    if (gaps := find_missing(groups.presence(), missing, file_rows(frame))) is not None:
         notify(f"Dropped {counted(gaps.sum(), 'row')} with no label to group by.")
     notify(*groups.notices())
     return groups.names, list(zip(groups.labels, groups.positions(), strict=True))
@@ -194,7 +210,7 @@ def stratify_many(
                         continue
                 pending[index] = settings
             if pending and not isinstance(units, str):
-                tasks.append(Task(units, members, pending))
+                tasks.append(Task(units, pending))
     with closing(_run(tasks, executor, workers)) as finished:
         for solved in finished:
             results.update(solved)

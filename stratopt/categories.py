@@ -1,13 +1,15 @@
 """`allocate`: sample sizes for strata that a frame's columns already define."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .allocation import PerStratum, Summary, allocate_summary
-from .columns import as_frame, find_column, numeric_column
+from .assembly import srs_variance
+from .columns import as_frame, file_rows, find_column, numeric_column
 from .design import Design
 from .errors import InputError, notify
 from .fingerprints import fingerprint_text, labelled_digest
@@ -15,7 +17,7 @@ from .groups import group_moments, group_rows
 from .merging import cells_to_merge
 from .options import as_list, choice, whole
 from .population import check_magnitude
-from .sizing import Floats
+from .sizing import Floats, Strata
 from .units import dropped_notice, find_missing
 
 COMBINED = "Combined"
@@ -43,6 +45,24 @@ def _blend(moments: dict[str, tuple[Floats, Floats]], sizes: Floats) -> tuple[Fl
         relative = [moments[name][1] / total**2 for name, total in totals.items()]
         variances = np.mean(relative, axis=0) * float(sizes @ first) ** 2
     return first, np.sqrt(variances)
+
+
+def _with_proxy_figures(
+    design: Design, moments: dict[str, tuple[Floats, Floats]], sizes: Floats, ddof: int
+) -> Design:
+    """Each proxy's own CV, and simple random sampling blended as the design's variance is."""
+    units = np.array(design._columns["sample_size"], np.float64)
+    response = np.array(design._columns.get("response_rate", np.ones(len(sizes))))
+    cvs, relative = {}, []
+    for name, (means, variances) in moments.items():
+        strata, total = (
+            Strata(sizes, sizes * variances, means, units, units, units, response),
+            sizes @ means,
+        )
+        cvs[name] = float(np.sqrt(strata.variance(units)) / abs(total))
+        relative.append((srs_variance(strata, design.sample_size, ddof) or 0.0) / total**2)
+    blended = float(np.mean(relative)) * (design.total or 0.0) ** 2
+    return replace(design, srs_variance=blended, details={**design.details, "proxy_cvs": cvs})
 
 
 def allocate(
@@ -98,7 +118,7 @@ def allocate(
     cost_name = str(find_column(frame, cost)) if isinstance(cost, str) else None
     numeric = {**proxies, **({cost_name: numeric_column(frame, cost)} if cost_name else {})}
     titled = {**groups.presence(), **{f"Column {name!r}": v for name, v in numeric.items()}}
-    gaps = find_missing(titled, choice("missing", missing, ("error", "drop")))
+    gaps = find_missing(titled, choice("missing", missing, ("error", "drop")), file_rows(frame))
     kept = slice(None) if gaps is None else ~gaps
     dropped = 0 if gaps is None else int(gaps.sum())
     counts = np.bincount(groups.codes[kept], minlength=len(groups.labels))
@@ -155,13 +175,6 @@ def allocate(
     )
     design = allocate_summary(summary, options)
     if len(proxies) > 1:
-        table = design.table
-        responding = table["sample_size"].to_numpy() * np.asarray(table.get("response_rate", 1.0))
-        design.details["proxy_cvs"] = {
-            name: float(
-                np.sqrt((sizes * variances) @ (sizes / responding - 1)) / abs(sizes @ means)
-            )
-            for name, (means, variances) in moments.items()
-        }
+        design = _with_proxy_figures(design, moments, sizes, ddof)
     notify(*design.notices)
     return design

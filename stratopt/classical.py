@@ -1,13 +1,15 @@
 """Boundaries by the classical rules of thumb. Each looks at the size variable alone."""
 
+from typing import Any
+
 import numpy as np
 
 from .errors import InfeasibleError
-from .population import Part
+from .population import Part, allowed_cuts
 from .sizing import Floats
 
 
-def _units_before(part: Part, cuts: Floats) -> Floats:
+def _units_before(part: Part, cuts: Any) -> Any:
     return part.rows.before[cuts.astype(np.int64)] if len(part.rows.before) else cuts
 
 
@@ -28,7 +30,7 @@ def geometric(part: Part, strata: int) -> Floats:
 
 def equal_counts(part: Part, strata: int) -> Floats:
     """The cuts between distinct values that come nearest to equal counts."""
-    cuts = np.concatenate(([0], np.flatnonzero(np.diff(part.rows.key)) + 1, [len(part.x)]))
+    cuts = allowed_cuts(part.rows.key)
     before, wanted = _units_before(part, cuts), part.size * np.arange(1, strata) / strata
     above = np.searchsorted(before, wanted)
     return np.asarray(cuts[above - (wanted - before[above - 1] < before[above] - wanted)])

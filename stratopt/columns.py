@@ -76,14 +76,21 @@ def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable:
     return names[locate(names, name, stacked=stacked)]
 
 
+def file_rows(frame: pd.DataFrame) -> NDArray[np.int64] | None:
+    """Each row's place in its file, from 0, where `where` has made that differ from its own."""
+    index = frame.index
+    moved = Conventions.of(frame).filtered and index.name is None and index.dtype.kind == "i"
+    return index.to_numpy() if moved else None
+
+
 def numeric_column(frame: pd.DataFrame, name: Hashable) -> NDArray[np.float64]:
     """A column as numbers, NaN where missing. Text is read as `read_frame` would read it."""
     label, conventions = find_column(frame, name), Conventions.of(frame)
-    what, index = f"Column {label!r}", frame.index
-    counts_rows = conventions.filtered and index.name is None and index.dtype.kind == "i"
+    what = f"Column {label!r}"
 
     def row(position: int) -> int:
-        return int(index[position] if counts_rows else position) + 1
+        places = file_rows(frame)
+        return int(position if places is None else places[position]) + 1
 
     values = _numbers(frame[label], what, row, conventions.mark(label), conventions.na_values)
     if notice := total_notice(values, what, row):

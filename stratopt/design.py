@@ -130,7 +130,7 @@ def proof(criterion: str, objective: float | None, bound: float | None) -> dict[
     if objective is not None and bound is not None:
         if bound > objective * (1 + TOLERANCE):
             raise RuntimeError(f"A bound of {bound!r} exceeds {objective!r}. Please report this.")
-        bound = min(max(bound, 0.0), objective)
+        objective, bound = float(objective), float(min(max(bound, 0.0), objective))
         gap = (objective - bound) / objective if objective else 0.0
     return {
         "criterion": criterion,

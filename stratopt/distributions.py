@@ -214,6 +214,8 @@ def stratify_distribution(
         distribution={"name": dist.dist.name, **parameters(dist)},
         support=_finite(edges[[0, -1]]),
         population_size=population,
+        tolerance=None if tolerance is None else float(tolerance),
+        grid=None if grid is None else cell_count,
     )
     criterion = "weighted_sd" if problem.is_neyman else "weighted_variance"
     design = _design(

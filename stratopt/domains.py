@@ -1,6 +1,8 @@
 """`stratify_domains`: one design with separate strata in each domain."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,10 +18,11 @@ from .errors import InfeasibleError, InputError, StratoptError, counted, listing
 from .groups import Label, group_rows, label_key, label_text
 from .models import LogLinear, survival_of
 from .options import as_list
-from .planning import follows_formula, solve
+from .planning import follows_formula, is_exact_neyman, solve
 from .population import make_population
 from .problem import Answer, Problem
 from .progress import tell
+from .searching import Search
 from .settings import Settings, make_settings
 from .sharing import Curve, Sharing
 from .sizing import Strata, check_capacity, check_reachable, too_small
@@ -79,7 +82,7 @@ def _split(
     frame = as_frame(frame)
     groups, units = group_rows(frame, by), read_units(frame, x, options)
     titled = {units.title(role): values for role, values in units.columns.items()}
-    gaps = find_missing({**groups.presence(), **titled}, settings.missing)
+    gaps = find_missing({**groups.presence(), **titled}, settings.missing, units.places)
     dropped = 0 if gaps is None else int(gaps.sum())
     if gaps is not None:
         groups.codes[gaps] = -1
@@ -123,9 +126,9 @@ def _solve_alone(domain: Domain, target: Target) -> Answer:
                 check_reachable(strata, target)
             return Answer(problem.latest, strata.size, float(strata.cost @ strata.size))
         if target.is_precision and strata.total == 0:
-            solution = exact.run_search(
+            solution = Search(
                 problem, VARIANCE, 0.0
-            )  # only no variance meets a CV of 0/0
+            ).solution()  # only no variance meets a CV of 0/0
             if solution.cost < np.inf:
                 return Answer(solution.cuts, solution.units, solution.bound)
         return solve(Problem(problem.population, replace(problem.settings, target=target)))
@@ -180,21 +183,30 @@ def _check_sharing(settings: Settings, has_domain_cv: bool) -> None:
             f"{name} cannot be combined with a target shared among domains. "
             "Leave it out, or give domain_cv alone."
         )
-    if has_domain_cv and (settings.method, settings.allocation) != ("exact", "neyman"):
+    if has_domain_cv and not is_exact_neyman(settings):
         raise InputError(
             "An overall target together with domain_cv needs the exact method and Neyman "
             "allocation. Give one of the two targets, or use those defaults."
         )
 
 
+def _cuts_near(domain: Domain, n: float) -> Answer:
+    """The method's cuts for n units, or for more where its take-all stratum needs them."""
+    size = domain.problem.population.size
+    while n < size:
+        with suppress(InfeasibleError):
+            return _solve_alone(domain, Target("n", int(n)))
+        n = math.ceil(1.25 * n)
+    return _solve_alone(domain, Target("n", size))
+
+
 def _solve_shared(domains: list[Domain], settings: Settings) -> tuple[list[Answer], float | None]:
     answers, bound = _share(domains, settings)
-    if (settings.method, settings.allocation) == ("exact", "neyman"):
+    if is_exact_neyman(settings):
         return answers, bound
     # Other rules find each domain's cuts at its optimal sample size, then allocate over all.
     own = [
-        _solve_alone(domain, Target("n", int(_count(answer))))
-        for domain, answer in zip(domains, answers, strict=True)
+        _cuts_near(domain, _count(answer)) for domain, answer in zip(domains, answers, strict=True)
     ]
     if follows_formula(settings):
         spreads = [

@@ -1,103 +1,23 @@
-"""The exact search: set it up for a target, run it, and read back a design with its bound."""
+"""The exact method: which search answers a target, and why none can."""
 
-import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stratopt_kernels.allocation import BUDGET, PRICED, SHARE, VARIANCE
-from stratopt_kernels.costs import PROPORTIONAL, SAMPLED, TAKE_ALL
-from stratopt_kernels.incumbent import LEEWAY, STATE, Plan, Workspace
-from stratopt_kernels.search import search
+from stratopt_kernels import PROPORTIONAL as DENSE_PROPORTIONAL
+from stratopt_kernels import prefix_moments, shortest_path
+from stratopt_kernels.allocation import BUDGET, PRICED, VARIANCE
+from stratopt_kernels.costs import PROPORTIONAL, SAMPLED, STRATUM, TAKE_ALL, describe
+from stratopt_kernels.incumbent import LEEWAY
 
+from .design import TOLERANCE
 from .errors import counted
-from .limits import MAX_ARCS, MAX_WORK
+from .limits import MAX_DENSE_CUTS
 from .problem import Cuts, Problem
 from .progress import run_watched
-from .sizing import Floats, check_capacity, cost_step_of, too_small, unreachable
+from .searching import Search, Solution, aside_totals
+from .sizing import check_capacity, too_small, unreachable
 from .target import Target
-
-
-@dataclass(frozen=True)
-class Solution:
-    """Every figure includes the strata set aside."""
-
-    cuts: Cuts
-    units: Floats
-    cost: float  # infinite if the start missed the goal
-    variance: float
-    bound: float
-    price: float
-    wanted: NDArray[np.bool_]  # the buckets that may hide a better cut
-
-
-def aside_totals(problem: Problem, by_count: bool) -> tuple[float, float]:
-    """Cost and variance of the strata set aside."""
-    if not len(problem.aside):
-        return 0.0, 0.0
-    top = problem.all_stages[-1]
-    cost = problem.aside["units"].sum() * (1.0 if by_count else top["cost"])
-    return float(cost), float(problem.aside["spread"].sum() * (1 / top["response"] - 1))
-
-
-def run_search(
-    problem: Problem,
-    goal: int,
-    limit: float,
-    *,
-    by_count: bool = False,
-    stages: NDArray[Any] | None = None,
-    start: Cuts | None = None,
-) -> Solution:
-    """One search. With `by_count`, every unit costs 1."""
-    stages = (problem.stages if stages is None else stages).copy()
-    if by_count:
-        stages["cost"] = 1.0
-    costs, time_limit = stages["cost"], problem.settings.time_limit
-    spent, fixed = aside_totals(problem, by_count)
-    beside = {BUDGET: fixed, VARIANCE: spent, PRICED: fixed + limit * spent}[goal]
-    limit -= {BUDGET: spent, VARIANCE: fixed, PRICED: 0.0}[goal]
-    least, cost_step = float(costs @ stages["min_n"]), cost_step_of(costs.tolist())
-    if goal == BUDGET:
-        if cost_step:
-            limit = cost_step * math.floor(limit / cost_step * (1 + LEEWAY))
-        spare = np.floor(max(limit - least, 0.0) / costs * (1 + 1e-9))
-        stages["max_n"] = np.minimum(stages["max_n"], stages["min_n"] + spare)
-    states = np.zeros(1, STATE)
-    state = states[0]
-    state["goal"], state["limit"] = goal, limit
-    state["cost_step"], state["least_cost"] = cost_step, least
-    state["max_arcs"], state["max_work"] = MAX_ARCS, MAX_WORK if time_limit is None else 1e18
-    state["cost"] = state["variance"] = np.inf
-    first = problem.latest if start is None else start
-    best, trial = (Plan(first.copy(), np.zeros(len(stages))) for _ in range(2))
-    space = Workspace(best, trial, problem.latest, np.zeros(len(stages), SHARE))
-    wanted = np.zeros(len(problem.rows.buckets), np.bool_)
-
-    def status() -> str | None:
-        if not state["work"]:
-            return None
-        value = state["cost" if goal == VARIANCE else "variance"]
-        value += limit * state["cost"] if goal == PRICED else 0.0
-        return f"Searching: within {1 - state['bound'] / value if value else 0:.2g} of the optimum"
-
-    run_watched(
-        lambda: search(problem.rows, stages, states, space, wanted),
-        lambda: state.__setitem__("stop", 1.0),
-        status,
-        time_limit,
-    )
-    return Solution(
-        best.cuts,
-        np.concatenate((best.units, problem.aside["units"])),
-        float(state["cost"]) + spent,
-        float(state["variance"]) + fixed,
-        (max(float(state["bound"]), least) if goal == VARIANCE else float(state["bound"])) + beside,
-        float(state["own_price"]),
-        wanted,
-    )
 
 
 def _needs(problem: Problem) -> str:
@@ -120,7 +40,7 @@ def cheapest_design(problem: Problem, by_count: bool) -> tuple[Cuts, float]:
     if forced > 1 and not by_count:  # with ties, the fewest take-all units may not cost least
         costs_only = stages.copy()
         costs_only["survival"] = 0.0
-        solution = run_search(problem, PRICED, 1.0, stages=costs_only)
+        solution = Search(problem, PRICED, 1.0, stages=costs_only).solution()
         return solution.cuts, solution.cost
     least = stages["min_n"]
     if forced:
@@ -141,12 +61,13 @@ def affordable_start(problem: Problem, target: Target) -> Cuts:
     return cuts
 
 
-def _reach(problem: Problem, target: Target, limit: float) -> Solution:
-    solution = run_search(problem, VARIANCE, limit)
+def _reach(search: Search, target: Target) -> Solution:
+    """Where the usual start misses the variance, start from the most precise design there is."""
+    problem, limit, solution = search.problem, search.limit, search.solution()
     if solution.cost < np.inf:
         return solution
-    finest = run_search(problem, PRICED, 0.0)
-    solution = run_search(problem, VARIANCE, limit, start=finest.cuts)
+    finest = Search(problem, PRICED, 0.0).solution()
+    solution = Search(problem, VARIANCE, limit, start=finest.cuts).solution()
     if solution.cost == np.inf:
         settings = problem.settings
         causes = ["max_n"] * (settings.max_n is not None)
@@ -165,24 +86,59 @@ def _reach_moving_total(problem: Problem, target: Target) -> Solution:
     strata = problem.strata(problem.moments(problem.latest))
     assert strata.mean is not None
     limit = (target.value * survival.max() * (strata.size * strata.mean / survival).sum()) ** 2
-    solution = first = _reach(problem, target, limit)
+    solution = first = _reach(Search(problem, VARIANCE, limit), target)
     while True:
         allowed = problem.strata(problem.moments(solution.cuts)).limit(target)
         if solution.variance <= allowed * (1 + LEEWAY):
-            return Solution(**{**vars(solution), "bound": first.bound})
+            return replace(solution, bound=first.bound)
         limit = min(allowed, limit * (1 - 1e-9))
-        solution = _reach(problem, target, limit)
+        solution = _reach(Search(problem, VARIANCE, limit), target)
 
 
-def solve_neyman(problem: Problem, target: Target) -> Solution:
-    """The joint optimum of cuts and whole sample sizes."""
+def opening_search(problem: Problem, target: Target) -> Search:
+    """The search that settles most problems by itself."""
     problem.require_feasible()
     if not target.is_precision:
         start, limit = affordable_start(problem, target), target.value - target.overhead
-        return run_search(problem, BUDGET, limit, by_count=target.name == "n", start=start)
+        return Search(problem, BUDGET, limit, by_count=target.name == "n", start=start)
+    return Search(problem, VARIANCE, problem.strata(problem.moments(problem.latest)).limit(target))
+
+
+def solve_neyman(problem: Problem, target: Target, opening: Search | None = None) -> Solution:
+    """The joint optimum of cuts and whole sample sizes."""
+    opening = opening or opening_search(problem, target)
+    if not target.is_precision:
+        return opening.solution()
     if target.name == "cv" and len(set(problem.all_stages["survival"].tolist())) > 1:
         return _reach_moving_total(problem, target)
-    return _reach(problem, target, problem.strata(problem.moments(problem.latest)).limit(target))
+    return _reach(opening, target)
+
+
+def _dense_cells(problem: Problem) -> Cuts | None:
+    """Every allowed cut, where a noisy y may defeat the block bounds and all arcs can be tried."""
+    settings, rows = problem.settings, problem.rows
+    if rows.monotone or len(rows.noise) or len(rows.rank) or settings.time_limit is not None:
+        return None
+    cuts = problem.allowed_cuts()
+    return cuts if len(cuts) <= MAX_DENSE_CUTS else None
+
+
+def _solve_densely(problem: Problem, allowed: Cuts, rough: Solution) -> Solution:
+    stage, rows = problem.stages[0], problem.rows
+    cells = np.empty(len(allowed) - 1, STRATUM)
+    describe(rows, np.repeat(problem.stages[:1], len(cells)), allowed, cells)
+    sizes = cells["units"].copy()
+    prefix = prefix_moments(cells["mean"].copy(), sizes, cells["squares"] / sizes)
+    places, scales = np.zeros(len(problem.stages) + 1, np.int64), np.ones(len(problem.stages))
+    limits = float(stage["ddof"]), float(stage["min_size"])
+    least = run_watched(
+        lambda: shortest_path(prefix, places, DENSE_PROPORTIONAL, *limits, scales),
+        lambda: None,
+        lambda: "Trying every pair of cuts",
+        None,
+    )
+    found = float(problem.moments(allowed[places])["spread"][: len(scales)].sum())
+    return replace(rough, cuts=allowed[places], bound=min(least, found) * (1 - 1e-11))
 
 
 def solve_proportional(problem: Problem) -> Solution:
@@ -190,6 +146,12 @@ def solve_proportional(problem: Problem) -> Solution:
     problem.require_feasible()
     stages = problem.stages.copy()
     stages["kind"], stages["min_n"], stages["max_n"] = PROPORTIONAL, 0.0, 0.0
-    solution = run_search(problem, PRICED, 0.0, stages=stages)
+    cells = _dense_cells(problem)
+    effort = (
+        None if cells is None else 2e5 + len(cells) ** 2 / 50
+    )  # about the dense kernel's own time
+    solution = Search(problem, PRICED, 0.0, stages=stages, max_work=effort).solution()
+    if cells is not None and solution.bound < solution.variance * (1 - TOLERANCE):
+        return _solve_densely(problem, cells, solution)
     bound = max(solution.bound - aside_totals(problem, False)[1], 0.0)
-    return Solution(**{**vars(solution), "bound": bound})
+    return replace(solution, bound=bound)

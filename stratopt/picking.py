@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .columns import find_column, numeric_column
+from .columns import file_rows, find_column, numeric_column
 from .errors import InputError
 from .groups import group_rows
 from .randomness import Numbers, named_numbers
@@ -73,6 +73,6 @@ def permanent_numbers(frame: pd.DataFrame, name: Hashable, start: float) -> Floa
     if (bad := ~((numbers >= 0) & (numbers <= 1))).any():
         raise InputError(
             f"Column {name!r} must hold a random number from 0 to 1 for every unit, but not in "
-            f"{rows_text(bad)}. Correct those rows."
+            f"{rows_text(bad, file_rows(frame))}. Correct those rows."
         )
     return np.where(numbers >= start, numbers - start, numbers - start + 1)

@@ -18,6 +18,7 @@ from .design import Design, proof
 from .fingerprints import fingerprint_text
 from .population import Population
 from .problem import Answer, Problem
+from .searching import Search
 from .settings import Settings
 from .sizing import Floats, Strata, sample_sizes, spend_rest
 
@@ -34,7 +35,11 @@ def follows_formula(settings: Settings) -> bool:
     )
 
 
-def solve(problem: Problem) -> Answer:
+def is_exact_neyman(settings: Settings) -> bool:
+    return settings.method == "exact" and settings.allocation == "neyman"
+
+
+def solve(problem: Problem, opening: Search | None = None) -> Answer:
     settings = problem.settings
     if follows_formula(settings):
         problem.require_feasible()
@@ -42,8 +47,8 @@ def solve(problem: Problem) -> Answer:
             exact.affordable_start(problem, settings.target)
         solution = exact.solve_proportional(problem)
         return Answer(solution.cuts, bound=solution.bound, wanted=solution.wanted)
-    if settings.method == "exact" and settings.allocation == "neyman":
-        solution = exact.solve_neyman(problem, settings.target)
+    if is_exact_neyman(settings):
+        solution = exact.solve_neyman(problem, settings.target, opening)
         return Answer(solution.cuts, solution.units, solution.bound, wanted=solution.wanted)
     from .rivals import solve_by_rule
 
@@ -152,9 +157,12 @@ def _rounding_loss(design: Design, population: Population, settings: Settings) -
     return {"unrounded_objective": free.objective, "rounding_loss": loss}
 
 
-def plan(population: Population, settings: Settings) -> Design:
-    problem = Problem(population, settings)
-    design = assemble(problem, solve(problem))
-    if settings.round_to is not None:
-        design.details.update(_rounding_loss(design, population, settings))
+def plan_problem(problem: Problem, opening: Search | None = None) -> Design:
+    design = assemble(problem, solve(problem, opening))
+    if problem.settings.round_to is not None:
+        design.details.update(_rounding_loss(design, problem.population, problem.settings))
     return design
+
+
+def plan(population: Population, settings: Settings) -> Design:
+    return plan_problem(Problem(population, settings))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stratopt_kernels.segments import BUCKET, CHUNK, MOMENTS, Rows, fill_tree
 
@@ -53,6 +54,11 @@ class Population:
     @property
     def size(self) -> int:
         return self.main.size + sum(part.size for part in self.aside)
+
+
+def allowed_cuts(key: Floats) -> NDArray[np.int64]:
+    """Both ends, and every place where the key changes."""
+    return np.concatenate(([0], np.flatnonzero(np.diff(key)) + 1, [len(key)]))
 
 
 def with_tree(rows: Rows) -> Rows:

@@ -9,7 +9,7 @@ from stratopt_kernels.costs import SAMPLED, STAGE, STRATUM, TAKE_ALL, TAKE_NONE,
 from stratopt_kernels.cuts import fill_latest_cuts, repair
 
 from .errors import InfeasibleError, counted
-from .population import Part, Population
+from .population import Part, Population, allowed_cuts
 from .settings import Settings
 from .sizing import Floats, Strata
 
@@ -125,6 +125,9 @@ class Problem:
         else:
             values = [main.highest(row) for row in inner - 1]
         return [value + 0.0 for value in values]
+
+    def allowed_cuts(self) -> Cuts:
+        return allowed_cuts(self.rows.key)
 
     def repaired(self, cuts: NDArray[Any]) -> Cuts:
         """The nearest cuts that split no tie and leave every stratum large enough."""

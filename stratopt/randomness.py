@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from stratopt_kernels.hashing import fill_row_numbers, fill_text_numbers
 
-from .columns import find_column
+from .columns import file_rows, find_column
 from .errors import InputError, counted, listing
 from .groups import plain_label
 from .units import rows_text
@@ -59,8 +59,8 @@ def id_numbers(seed: int, frame: pd.DataFrame, name: Hashable) -> Numbers:
         blank = blank | (column == "").to_numpy(np.bool_, na_value=True)
     if blank.any():
         raise InputError(
-            f"Column {label!r} has {counted(blank.sum(), 'missing id')} ({rows_text(blank)}). "
-            "Give every unit an id, or leave id out."
+            f"Column {label!r} has {counted(blank.sum(), 'missing id')} "
+            f"({rows_text(blank, file_rows(frame))}). Give every unit an id, or leave id out."
         )
     texts = _id_texts(column)
     numbers = text_numbers(seed, texts)

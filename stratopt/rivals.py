@@ -13,6 +13,7 @@ from . import classical, exact
 from .assembly import criterion_value
 from .errors import InfeasibleError, counted, listing
 from .problem import Answer, Cuts, Problem
+from .searching import aside_totals
 from .sethi import Sethi
 from .sizing import Floats, sample_sizes
 
@@ -64,16 +65,16 @@ def _best(problem: Problem, candidates: list[Cuts]) -> Cuts:
 def _limit(problem: Problem) -> float:
     """The target's variance or cost, less that of the strata set aside."""
     target = problem.settings.target
-    spent, fixed = exact.aside_totals(problem, target.name == "n")
+    spent, fixed = aside_totals(problem, target.name == "n")
     limit = problem.strata(problem.moments(problem.latest)).limit(target) * (1 + LEEWAY)
     return limit - (fixed if target.is_precision else spent)
 
 
 def _kozak(problem: Problem, starts: list[Cuts]) -> Cuts:
-    settings, key, stages = problem.settings, problem.rows.key, problem.stages.copy()
+    settings, stages = problem.settings, problem.stages.copy()
     if settings.target.name == "n":
         stages["cost"] = 1.0
-    allowed = np.concatenate(([0], np.flatnonzero(np.diff(key)) + 1, [len(key)]))
+    allowed = problem.allowed_cuts()
     rule = Rule(
         VARIANCE if settings.target.is_precision else BUDGET,
         _limit(problem),

@@ -171,7 +171,7 @@ def _draw(frame: pd.DataFrame, design: Design, draw: Draw) -> tuple[pd.DataFrame
     ), lottery
 
 
-def _as_units(frame: Any, design: Design) -> pd.DataFrame:
+def as_units(frame: Any, design: Design) -> pd.DataFrame:
     if is_table(frame) or isinstance(frame, str):
         return as_frame(frame)
     index = frame.index if isinstance(frame, pd.Series) else None
@@ -250,7 +250,7 @@ def select(
         from .partitions.drawing import select_partitions
 
         return select_partitions(frame, design, make_draw(frame._meta, options))
-    frame = _as_units(frame, design)
+    frame = as_units(frame, design)
     return _draw(frame, design, make_draw(frame, options))[0]
 
 
@@ -259,7 +259,7 @@ def _redraw(frame: Any, draw: Any) -> tuple[pd.DataFrame, pd.DataFrame, Lottery,
     if record["generator"] != GENERATOR:
         raise InputError(f"This stratopt has no generator {record['generator']!r}. Upgrade it.")
     design = Design.from_dict(record["design"])
-    frame = _as_units(frame, design)
+    frame = as_units(frame, design)
     options = {field.name: record[field.name] for field in fields(Draw)}
     for name in ("id", "prn", "x"):
         options[name] = options[name] and _column(frame, options[name])

@@ -13,10 +13,10 @@ import numpy as np
 from stratopt_kernels.allocation import BUDGET, PRICED
 from stratopt_kernels.incumbent import LEEWAY
 
-from .exact import Solution, run_search
 from .knapsack import pareto_front
 from .problem import Problem
 from .progress import tell
+from .searching import Search, Solution
 from .sizing import Floats, Strata, neyman_units, unreachable
 from .target import Target
 
@@ -34,13 +34,13 @@ class Curve:
 
     def at(self, n: int) -> Solution:
         if n not in self.solved:
-            self.solved[n] = solution = run_search(self.problem, BUDGET, n, by_count=True)
+            self.solved[n] = solution = Search(self.problem, BUDGET, n, by_count=True).solution()
             fewer = self.lower[: n - self.floor + 1]  # fewer units do no better
             np.maximum(fewer, solution.bound, out=fewer)
         return self.solved[n]
 
     def priced(self, price: float) -> Solution:
-        solution = run_search(self.problem, PRICED, price, by_count=True)
+        solution = Search(self.problem, PRICED, price, by_count=True).solution()
         np.maximum(self.lower, solution.bound - price * self.sizes * (1 + LEEWAY), out=self.lower)
         return solution if solution.cost >= self.floor else self.at(self.floor)
 

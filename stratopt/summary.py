@@ -75,7 +75,9 @@ def _precision_lines(design: "Design") -> list[str]:
         lines.append(
             f"Highest CV of a domain: {percent(worst['cv'])}, in {label_text(worst['labels'])}"
         )
-    if design.variance is not None:
+    if "proxy_cvs" in details:  # a blend is the standard error of no one total
+        lines.append(f"CV {percent(design.cv)}")
+    elif design.variance is not None:
         error = f"standard error of the total {short_number(math.sqrt(design.variance))}"
         lines.append(
             error.capitalize() if design.cv is None else f"CV {percent(design.cv)}, {error}"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .columns import as_frame, find_column, is_table, numeric_column, to_numbers
+from .columns import as_frame, file_rows, find_column, is_table, numeric_column, to_numbers
 from .errors import InputError, counted, listing
 
 Floats = NDArray[np.float64]
@@ -26,12 +26,15 @@ class Units:
     names: dict[str, str | None]  # of the columns they came from
     notices: list[str] = field(default_factory=list)
     dropped: int = 0
+    places: NDArray[np.int64] | None = None  # in the file, where they are not 0, 1, 2, ...
 
     def __len__(self) -> int:
         return len(self.columns["x"])
 
     def take(self, rows: NDArray[Any]) -> "Units":
-        return Units({role: values[rows] for role, values in self.columns.items()}, self.names)
+        rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
+        columns = {role: values[rows] for role, values in self.columns.items()}
+        return Units(columns, self.names, places=rows if self.places is None else self.places[rows])
 
     def title(self, role: str) -> str:
         return role if self.names[role] is None else f"Column {self.names[role]!r}"
@@ -87,7 +90,7 @@ def read_units(data: Any, x: Hashable | None, options: Mapping[str, Any]) -> Uni
                 f"{role} has {len(columns[role]):,} values and x has {len(columns['x']):,}. "
                 "Give one for each unit."
             )
-    return Units(columns, names)
+    return Units(columns, names, places=None if frame is None else file_rows(frame))
 
 
 def rows_text(mask: Mask, rows: NDArray[np.int64] | None = None) -> str:
@@ -126,10 +129,10 @@ def dropped_notice(count: int) -> str:
     return f"Dropped {counted(count, 'row')} with a missing value; the design does not cover them."
 
 
-def complete_units(units: Units, missing: str, rows: NDArray[np.int64] | None = None) -> Units:
+def complete_units(units: Units, missing: str) -> Units:
     """The units that have every value, with whole and positive weights."""
     titled = {units.title(role): values for role, values in units.columns.items()}
-    gaps = find_missing(titled, missing, rows)
+    gaps = find_missing(titled, missing, units.places)
     dropped = 0 if gaps is None else int(gaps.sum())
     if gaps is not None:
         units = units.take(~gaps)

@@ -186,7 +186,7 @@ def test_a_search_cut_short_reports_a_true_gap(monkeypatch):
     for target in ({"n": 500}, {"cv": 0.01}):
         optimum = so.stratify(x, strata=8, **target).objective
         with monkeypatch.context() as patch:
-            patch.setattr("stratopt.exact.MAX_WORK", 1500)
+            patch.setattr("stratopt.searching.MAX_WORK", 1500)
             design = so.stratify(x, strata=8, **target)
         assert not design.optimal
         assert design.lower_bound <= optimum <= design.objective

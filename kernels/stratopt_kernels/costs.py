@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Ints, Record, Records, inline, kernel
+from .jit import Ints, Record, Records, brief, inline
 from .segments import Moments, Rows, segment
 
 SAMPLED, TAKE_ALL, TAKE_NONE, PROPORTIONAL = range(4)
@@ -70,7 +70,7 @@ def exact_term(stage: Record, moments: Moments) -> Term:
     return Term(units, units, sampling * spread, 0.0, fixed * spread, 0.0)
 
 
-@kernel
+@brief
 def describe(rows: Rows, stages: Records, cuts: Ints, out: Records) -> None:
     """Fill a STRATUM for each stage."""
     for h in range(len(stages)):

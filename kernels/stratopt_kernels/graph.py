@@ -6,7 +6,7 @@ import numpy as np
 
 from .costs import TAKE_ALL
 from .cuts import balanced_row, cut_at_or_after, cut_at_or_before, is_large_enough
-from .jit import Floats, Ints, Record, Records, allocating, inline, step
+from .jit import Floats, Ints, Record, Records, allocating, inline, spliced, step
 from .segments import MOMENT_FIELDS, MOMENTS, Rows, load, merge, segment, store, units_before
 
 # No dtype starts with MOMENT_FIELDS, or Numba would take it for a subtype of MOMENTS and warn.
@@ -122,7 +122,7 @@ def _graph_of(blocks: Records, arcs: Records) -> Graph:
     return Graph(blocks, arcs, priced, np.empty(nodes), np.empty(nodes), entry)
 
 
-@allocating
+@spliced
 def first_graph(rows: Rows, stages: Records) -> Graph:
     """One block for each boundary, holding every cut that it may take."""
     count = len(stages)
@@ -204,7 +204,7 @@ def count_children(graph: Graph) -> tuple[int, int]:
     return blocks, arcs
 
 
-@allocating
+@spliced
 def refine(rows: Rows, stages: Records, old: Graph, block_count: int, arc_count: int) -> Graph:
     blocks, gained = np.empty(block_count, BLOCK), np.empty(block_count, MOMENTS)
     _split_blocks(rows, old.blocks, blocks, gained)

@@ -5,7 +5,7 @@ Stored designs and draws depend on every bit of these results, so none may ever 
 
 import numpy as np
 
-from .jit import Floats, Ints, Records, inline, kernel
+from .jit import Floats, Ints, Records, brief, inline, kernel
 
 
 @inline
@@ -17,7 +17,7 @@ def scramble(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
-@kernel
+@brief
 def digest(values: Floats, counts: Records) -> int:
     """The sum, modulo 2**64, of each value's scrambled bits times its count (1 if none given)."""
     total = np.uint64(0)

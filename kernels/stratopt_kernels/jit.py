@@ -32,14 +32,23 @@ def _sources_digest() -> str:
 _DIGEST = _sources_digest()
 
 
-def kernel(function: F) -> F:
-    """Compile an entry point: callable from Python, cached on disk, free of the GIL."""
+def _cached(function: F, nogil: bool) -> F:
     # Numba names cache files after __qualname__ and watches only the function's own file.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_COMMON)(function))
+        return cast(F, numba.njit(cache=True, nogil=nogil, **_COMMON)(function))
     except RuntimeError:  # no cache folder is writable
-        return cast(F, numba.njit(nogil=True, **_COMMON)(function))
+        return cast(F, numba.njit(nogil=nogil, **_COMMON)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile an entry point: callable from Python, cached on disk, free of the GIL."""
+    return _cached(function, nogil=True)
+
+
+def brief(function: F) -> F:
+    """As `kernel`, for one that ends sooner than another thread could take over the GIL."""
+    return _cached(function, nogil=False)
 
 
 def step(function: F) -> F:
@@ -60,3 +69,8 @@ def reduction(function: F) -> F:
 def allocating(function: F) -> F:
     """As `step`, for a part that creates arrays."""
     return cast(F, numba.njit(**{**_INNER, "_nrt": True})(function))
+
+
+def spliced(function: F) -> F:
+    """Copy a part into its one caller: each level of calls makes LLVM compile all below again."""
+    return cast(F, numba.njit(inline="always", **_COMMON)(function))

@@ -12,7 +12,7 @@ from .bounds import arc_term
 from .costs import Term, best_units, term_variance
 from .graph import Graph, cut_of, ends
 from .incumbent import Plan, Region, ceiling, region
-from .jit import Floats, Ints, Record, Records, allocating, inline, step
+from .jit import Floats, Ints, Record, Records, allocating, inline, spliced, step
 
 LABEL = np.dtype(
     [("cost", "f8"), ("variance", "f8"), ("units", "f8"), ("parent", "i4"), ("node", "i4")]
@@ -145,7 +145,7 @@ def _sweep(
     origin = len(behind) - 2 if backward else 0
     items[0].cost = items[0].variance = 0.0
     labels.start[origin], labels.stop[origin] = 0, 1
-    used = 1
+    used = labels.stop[origin]  # not the literal 1, for which Numba would compile callees twice
     for position in range(1, len(blocks)):
         b = len(blocks) - 1 - position if backward else position
         for end in range(ends(blocks[b])):
@@ -194,7 +194,7 @@ def _sweep(
     return True
 
 
-@allocating
+@spliced
 def label_forward(
     stages: Records, graph: Graph, state: Record, price: float, ahead: Labels, max_work: float
 ) -> bool:
@@ -202,7 +202,7 @@ def label_forward(
     return _sweep(stages, graph, state, price, ahead, ahead, chains, graph.priced[:0], max_work)
 
 
-@allocating
+@spliced
 def label_backward(
     stages: Records, graph: Graph, state: Record, price: float, ahead: Labels, max_work: float
 ) -> None:

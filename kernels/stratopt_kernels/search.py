@@ -1,13 +1,13 @@
 """Branch and bound over blocks of cuts: bound, drop, halve, and repeat until nothing is left."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .allocation import BUDGET, PRICED, VARIANCE
 from .graph import Graph, can_split, count_children, first_graph, is_bucket, refine, restrict
 from .incumbent import LEEWAY, Workspace, ceiling, offer
-from .jit import Floats, Record, Records, allocating, inline, kernel, step
+from .jit import Floats, Record, Records, inline, kernel, spliced, step
 from .labels import best_label, label_backward, label_forward, new_labels, trace_label
 from .pricing import measure_slack, sweep_backward, sweep_forward, trace
 from .segments import Rows
@@ -65,7 +65,7 @@ def _first_price(state: Record, branch: Branch) -> float:
     )
 
 
-@step
+@spliced
 def _price(
     rows: Rows, stages: Records, branch: Branch, state: Record, space: Workspace, seen: Floats
 ) -> Pricing:
@@ -127,7 +127,7 @@ def _widest_jump(seen: Floats) -> tuple[int, float, float]:
     return stage, jump, np.floor((seen[stage] + seen[count + stage]) / 2)
 
 
-@allocating
+@spliced
 def _count_units(
     rows: Rows,
     stages: Records,
@@ -154,19 +154,24 @@ def _count_units(
 
 
 @step
-def _choose_splits(rows: Rows, graph: Graph, worthwhile: float, counted: bool) -> bool:
+def _favour_take_all(graph: Graph, slack: float) -> None:
+    """Where a sample may outgrow its core, the exact pass gains nothing until blocks narrow."""
+    for a in range(len(graph.arcs)):
+        arc = graph.arcs[a]
+        if arc.through < np.inf and arc.most > arc.units:
+            for b in (arc.left, arc.right):
+                if graph.blocks[b].slack >= 0 and graph.blocks[b].hi > graph.blocks[b].lo:
+                    graph.blocks[b].slack = max(graph.blocks[b].slack, slack)
+
+
+@step
+def _choose_splits(rows: Rows, graph: Graph, worthwhile: float) -> bool:
     """Give two children to the blocks with much slack; false if none of them can be split."""
     blocks = graph.blocks
     largest = 0.0
     for b in range(len(blocks)):
         largest = max(largest, blocks[b].slack)
     bar = min(worthwhile, largest / 4)
-    if counted:  # where a sample may outgrow its core, the exact pass is no better than pricing
-        for a in range(len(graph.arcs)):
-            arc = graph.arcs[a]
-            if arc.through < np.inf and arc.most > arc.units:
-                for b in (arc.left, arc.right):
-                    blocks[b].slack = bar if 0 <= blocks[b].slack < bar else blocks[b].slack
     found = False
     for b in range(len(blocks)):
         block = blocks[b]
@@ -234,7 +239,7 @@ def search(rows: Rows, stages: Records, states: Records, space: Workspace, wante
             continue
         sweep_backward(graph, top)
         gap, slack = top - length, measure_slack(stages, graph, price)
-        can_refine = _choose_splits(rows, graph, 0.25 * gap / count, False)
+        can_refine = _choose_splits(rows, graph, 0.25 * gap / count)
 
         # What narrower blocks cannot close comes from pricing: V is not convex in the cost.
         stage, jump, middle = _widest_jump(seen) if bracketed else (0, 0.0, 0.0)
@@ -255,7 +260,8 @@ def search(rows: Rows, stages: Records, states: Records, space: Workspace, wante
                 )
             else:
                 measure_slack(stages, graph, price)
-                can_refine = _choose_splits(rows, graph, 0.25 * left / count, True)
+                _favour_take_all(graph, 0.25 * left / count)
+                can_refine = _choose_splits(rows, graph, 0.25 * left / count)
         if should_fork and held + len(graph.arcs) <= state.max_arcs:
             for least, most in ((0.0, middle), (middle + 1, np.inf)):
                 part = restrict(graph, stage, least, most)
@@ -273,3 +279,11 @@ def search(rows: Rows, stages: Records, states: Records, space: Workspace, wante
             given_up = min(given_up, bound)
             _mark_buckets(rows, graph, wanted)
     _raise_bound(state, given_up)
+
+
+@kernel
+def search_each(jobs: Any, count: int) -> None:
+    """`search` with each of the first `count` argument tuples, without taking the GIL between."""
+    for k in range(count):
+        rows, stages, states, space, wanted = jobs[k]
+        search(rows, stages, states, space, wanted)

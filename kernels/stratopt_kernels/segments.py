@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Record, Records, inline, kernel, reduction, step
+from .jit import Floats, Record, Records, brief, inline, reduction, step
 
 CHUNK = 128
 MOMENT_FIELDS = [(name, "f8") for name in ("units", "anchor", "offset", "squares", "noise")]
@@ -131,7 +131,7 @@ def segment(rows: Rows, start: int, stop: int) -> Moments:
     return total
 
 
-@kernel
+@brief
 def fill_tree(rows: Rows) -> None:
     """Fill `rows.tree`, which has two records for each whole chunk of rows."""
     tree = rows.tree

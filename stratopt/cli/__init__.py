@@ -1,5 +1,6 @@
 """The command line. Its modules import pandas and Numba only inside the commands."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -55,4 +56,9 @@ for _function in (
 
 
 def main() -> None:
-    app(prog_name="stratopt")
+    # Imports and the compiler make millions of objects, and little of it is garbage.
+    gc.set_threshold(500_000)
+    try:
+        app(prog_name="stratopt")
+    finally:
+        gc.freeze()  # spares the last collection at exit

@@ -11,7 +11,7 @@ import stratopt
 from ..errors import InputError
 from ..text import printable
 from .options import given, option, parse_list, parse_number
-from .output import Output, protect_inputs
+from .output import Output
 from .plotting import Plotting
 from .reading import File, Reading
 from .running import announce_compiling
@@ -131,7 +131,7 @@ def estimate(
     options = _options(statistic, sample)
     frame = reading.read(file)
     record = None if file == "-" else record_path(file)
-    protect_inputs(output.out, file, None if record is None else str(record))
+    output.check_table(file, None if record is None else str(record))
     plotting.check(output.out, file)
     if plotting.plot is not None and stat in ("proportion", "table", "count"):
         raise InputError(
@@ -161,7 +161,7 @@ def simulate(
     output: Output,
 ) -> None:
     """Draw many samples, and compare bias, variance and coverage with simple random sampling."""
-    protect_inputs(output.out, file, design)
+    output.check_table(file, design)
     options = _options(statistic, trials)
     plan, frame = stratopt.Design.load(design), reading.read(file)
     announce_compiling()

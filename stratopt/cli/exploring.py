@@ -59,7 +59,7 @@ def _expand(item: str) -> list[str]:
 def _read(
     file: str, x: str | None, constraints: Constraints, reading: Reading, output: Output
 ) -> Any:
-    protect_inputs(output.out, file)
+    output.check_table(file)
     frame = reading.read(file, None if x is None else [x, *constraints.columns()])
     announce_compiling()
     return frame
@@ -166,8 +166,8 @@ def batch(
     scratch = (
         f"{output.out}.checkpoint" if output.out not in (None, "-") and not checkpoint else None
     )
-    for path in (output.out, checkpoint):
-        protect_inputs(path, file)
+    output.check_table(file, checkpoint)
+    protect_inputs(checkpoint, file)
     options = {**given(precision, constraints), **sweep.parsed()}
     for name, text in (("method", method), ("allocation", constraints.allocation)):
         options[name] = text and text.replace(",", " ").split()

@@ -101,7 +101,7 @@ def fit(
             print(f"\nBoundaries from the {chosen['family']} fit on {ends[0]:g} to {ends[1]:g}\n")
             output.design(design)
         return
-    if design is not None and output.out is not None:
+    if design is not None and output.out is not None and output.out != "-":
         design.save(output.out)
     tables = regression and {
         "coefficients": table_rows(regression.coefficients),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError
+from ..files.destinations import check_place, check_writable
 from ..progress import finish
 from ..text import cell_text, percent, table_text
 
@@ -19,9 +20,10 @@ _PERCENT_COLUMNS = ("cv", "loss", "gap", "gain")
 
 
 def protect_inputs(output: str | None, *inputs: str | None) -> None:
-    """Refuse, before any work, to write over a file that is being read."""
-    if output is None:
+    """Refuse, before any work, to write over a file that is being read, or where none can be."""
+    if output is None or output == "-":
         return
+    check_place(output)
     for source in inputs:
         both_exist = source is not None and os.path.exists(source) and os.path.exists(output)
         if both_exist and os.path.samefile(str(source), output):
@@ -30,22 +32,9 @@ def protect_inputs(output: str | None, *inputs: str | None) -> None:
 
 def table_rows(table: "pd.DataFrame") -> list[dict[Any, Any]]:
     """Rows as JSON holds them: missing and infinite values are null."""
-    import math
+    from ..files.cells import json_rows
 
-    import pandas as pd
-
-    def plain(value: Any) -> Any:
-        if hasattr(value, "tolist"):
-            value = value.tolist()
-        if isinstance(value, list | tuple):
-            return [plain(item) for item in value]
-        if isinstance(value, dict):
-            return {key: plain(item) for key, item in value.items()}
-        if pd.isna(value) or (isinstance(value, float) and math.isinf(value)):
-            return None
-        return value if isinstance(value, str | int | float) else str(value)
-
-    return [{name: plain(v) for name, v in row.items()} for row in table.to_dict("records")]
+    return json_rows(table)
 
 
 def print_table(table: "pd.DataFrame") -> None:
@@ -70,16 +59,24 @@ class Output:
         bool, typer.Option("--json", help="Print JSON and nothing else.", rich_help_panel="Output")
     ] = False
 
+    def check_table(self, *inputs: str | None) -> None:
+        protect_inputs(self.out, *inputs)
+        if self.out is not None:
+            check_writable(self.out)
+        if self.out == "-" and self.json:
+            raise InputError("--json and --out - both print the result. Give one of them.")
+
     def design(self, design: "Design") -> None:
         from ..document import json_text
         from ..summary import design_text
 
         finish()
         try:  # print even if saving fails, so that the work is not lost
-            if self.out is not None:
+            if self.out is not None and self.out != "-":
                 design.save(self.out)
         finally:
-            print(json_text(design.to_dict()).rstrip() if self.json else design_text(design))
+            as_json = self.json or self.out == "-"
+            print(json_text(design.to_dict()).rstrip() if as_json else design_text(design))
 
     def table(self, table: "pd.DataFrame", shown: "pd.DataFrame | None" = None) -> None:
         """`shown` is a narrower view of the table, for people."""
@@ -93,5 +90,5 @@ class Output:
         finally:
             if self.json:
                 print(json_text(table_rows(table)), end="")
-            else:
+            elif self.out != "-":
                 print_table(table if shown is None else shown)

@@ -87,9 +87,10 @@ def select(
     options = given(drawing)
     if (design is None) == (replay is None) or (replay and options):
         raise InputError("Give --design with its options, or --replay alone.")
+    output.check_table(file, design, replay)
     if output.out not in (None, "-"):
         out = str(output.out)
-        for path in (out, str(record_path(out)), spares and _spares_path(out)):
+        for path in (str(record_path(out)), spares and _spares_path(out)):
             protect_inputs(path or None, file, design, replay)
     elif spares:
         raise InputError("--spares are written beside the sample. Name its file with --out.")

@@ -88,7 +88,7 @@ def estimate(
     request = _with_book_total(request, x_total, by)
     choice("missing", missing, ("error", "reweight", "drop"))
     frame = as_frame(sample).copy(deep=False)
-    record, frame.attrs = frame.attrs.get("draw"), {}  # pandas would copy it with every column
+    record = frame.attrs.pop("draw", None)  # pandas would copy it with every column
     if not len(frame):
         raise InputError("The sample has no rows. Check the file and any filters.")
     strata = read_strata(

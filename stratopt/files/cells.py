@@ -58,3 +58,9 @@ def plain_cells(column: "pd.Series[Any]") -> list[Any]:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu":
         return cells
     return [cell if type(cell) is str else plain(cell) for cell in cells]
+
+
+def json_rows(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    """Rows as strict JSON holds them: missing and infinite values are null."""
+    columns = [list(map(json_value, plain_cells(column))) for _, column in table.items()]
+    return [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]

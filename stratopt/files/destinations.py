@@ -20,6 +20,11 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         raise InputError(
             f"Cannot tell the format of {path} from its ending. Use one of {', '.join(ENDINGS)}."
         )
+    check_place(path)
+
+
+def check_place(path: str | os.PathLike[str]) -> None:
+    """Refuse a path where no file can be written."""
     target = Path(os.path.realpath(path))
     if not os.path.isdir(target.parent):
         raise InputError(f"Cannot write {path}: its folder does not exist. Create it first.")

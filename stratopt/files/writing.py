@@ -17,7 +17,7 @@ import pyarrow as pa
 from ..errors import InputError, counted, notify
 from .arrays import number_series, text_cells
 from .atomic import atomic_path
-from .cells import json_value, plain_cells, text_of
+from .cells import json_rows, plain_cells, text_of
 from .conventions import Conventions
 from .destinations import check_writable, ending
 from .headers import is_number
@@ -127,9 +127,7 @@ def _only_zeros_differ(written: "pd.Series[Any]") -> bool:
 
 
 def _json(table: pd.DataFrame) -> str:
-    columns = [list(map(json_value, plain_cells(column))) for _, column in table.items()]
-    rows = [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
-    return json.dumps(rows, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    return json.dumps(json_rows(table), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
 
 def _write_parquet(table: pd.DataFrame, path: Path) -> None:

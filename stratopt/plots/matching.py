@@ -12,7 +12,7 @@ from ..design import Design
 from ..errors import InputError
 from ..fingerprints import fingerprint_text, labelled_digest, values_digest
 from ..groups import group_rows
-from ..selection import _as_units
+from ..selection import as_units
 from ..units import Floats
 
 
@@ -55,7 +55,7 @@ def _weighted_digest(design: Design, frame: pd.DataFrame, x: Floats, weights: Fl
 
 
 def match(design: Design, data: Any, x: Hashable | None = None) -> Matched:
-    frame = _as_units(data, design)
+    frame = as_units(data, design)
     rows, weights, counted = np.arange(len(frame)), None, frame
     if (weight := column_of(frame, design.settings.get("weight"))) is not None:
         weights = numeric_column(frame, weight)

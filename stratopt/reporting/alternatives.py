@@ -58,7 +58,7 @@ def _rivals(design: Design, recipe: Recipe, variants: dict[str, dict[str, Any]])
             raise InfeasibleError(result)
         rows.append({"method": name, **result_row(result), "note": None})
         values.append(math.nan if isinstance(result, str) else _value(result))
-    variance = None if is_blend(design) else design.srs_variance
+    variance = design.srs_variance
     if "n" in design.settings and variance is not None:
         cv = math.sqrt(variance) / abs(design.total) if design.total else None
         figures = {"sample_size": design.sample_size, "variance": variance, "cv": cv}

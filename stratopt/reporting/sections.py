@@ -1,7 +1,6 @@
 """The sections that describe a design and set it beside its alternatives."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -118,7 +117,7 @@ def strata(design: Design, units: Matched | None) -> str:
         else:
             subject = subjects.get(design.details["variable"], y)
             key += f" The {'mean and sd are' if 'mean' in cells else 'sd is'} of {subject}."
-    lines = findings(replace(design, srs_variance=None) if is_blend(design) else design)
+    lines = findings(design)
     stated = [line for line in lines if line not in (proof_text(design), caveat(design))]
     parts = [
         markup.picture(partial(draw_design, design, units), "The strata of the table below"),
