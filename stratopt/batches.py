@@ -2,9 +2,8 @@
 
 import itertools
 import os
-from collections.abc import Generator, Hashable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack, closing
+from collections.abc import Hashable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,24 +13,17 @@ import pandas as pd
 from .checkpoints import Checkpoint, problem_key
 from .columns import as_frame, file_rows, find_column
 from .design import Design
-from .errors import InputError, StratoptError, counted, notify
-from .exact import opening_search
+from .errors import InputError, counted, notify
 from .groups import Label, group_rows, label_columns
 from .options import as_list, whole
-from .planning import is_exact_neyman, plan_problem
-from .population import make_population
-from .problem import Problem
 from .progress import tell
 from .results import RESULT_COLUMNS, result_row, result_table
-from .searching import Search, begin_together
 from .settings import Settings, make_settings
-from .units import Units, complete_units, find_missing, read_units
+from .tasks import Result, Task, run_tasks
+from .units import Units, find_missing, read_units
 
 _VARIED = ("strata", "n", "cv", "margin", "budget", "allocation", "method")
 _SETTING_COLUMNS = ("x", "strata", "target", "target_value", "allocation", "method")
-_CHUNK_UNITS, _CHUNK_TASKS = 100_000, 16
-
-Result = Design | str
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,80 +35,6 @@ class Batch:
 
     def __repr__(self) -> str:
         return repr(self.table)
-
-
-@dataclass(frozen=True)
-class Task:
-    """One column of one group, with the settings that still have to be solved on it."""
-
-    units: Units
-    settings: dict[int, Settings]  # by row of the result
-
-
-def _reason(error: Exception) -> str:
-    return str(error) if isinstance(error, StratoptError) else f"{type(error).__name__}: {error}"
-
-
-def solve_tasks(tasks: list[Task]) -> dict[int, Result]:
-    """Set up every problem, then search them all, so that threads seldom wait for the GIL."""
-    results: dict[int, Result] = {}
-    problems: dict[int, Problem] = {}
-    openings: dict[int, Search] = {}
-    for task in tasks:
-        population = None  # sorted once: the settings that vary do not change it
-        for index, settings in task.settings.items():
-            try:
-                if population is None:
-                    population = make_population(
-                        complete_units(task.units, settings.missing), settings
-                    )
-                problem = Problem(population, settings)
-                if is_exact_neyman(settings):
-                    openings[index] = opening_search(problem, settings.target)
-                problems[index] = problem
-            except Exception as error:  # a user's model may raise anything
-                results[index] = _reason(error)
-    begin_together(list(openings.values()))
-    for index, problem in problems.items():
-        try:
-            results[index] = plan_problem(problem, openings.get(index))
-        except Exception as error:
-            results[index] = _reason(error)
-    return results
-
-
-def _chunks(tasks: list[Task], workers: int) -> Iterator[list[Task]]:
-    """Enough work to outweigh handing it over, and little enough to finish soon."""
-    most = min(max(len(tasks) // (4 * workers), 1), _CHUNK_TASKS)
-    chunk: list[Task] = []
-    size = 0
-    for task in tasks:
-        chunk.append(task)
-        size += len(task.units) * len(task.settings)
-        if size >= _CHUNK_UNITS or len(chunk) >= most:
-            yield chunk
-            chunk, size = [], 0
-    if chunk:
-        yield chunk
-
-
-def _run(tasks: list[Task], executor: Any, workers: int) -> Generator[dict[int, Result]]:
-    with ExitStack() as stack:
-        if executor is None:
-            executor = pool = ThreadPoolExecutor(workers, "stratopt-batch")
-            stack.callback(pool.shutdown, wait=False)
-        elif hasattr(
-            executor, "get_executor"
-        ):  # a Dask client, which reruns what a lost worker had
-            executor = executor.get_executor(pure=False)
-        elif not hasattr(executor, "submit"):
-            raise InputError("executor must be a Dask client or a concurrent.futures executor.")
-        futures = []
-        for chunk in _chunks(tasks, workers):
-            futures.append(executor.submit(solve_tasks, chunk))
-            stack.callback(futures[-1].cancel)
-        for future in as_completed(futures):
-            yield future.result()
 
 
 def _grid(options: dict[str, Any]) -> list[Settings]:
@@ -211,7 +129,7 @@ def stratify_many(
                 pending[index] = settings
             if pending and not isinstance(units, str):
                 tasks.append(Task(units, pending))
-    with closing(_run(tasks, executor, workers)) as finished:
+    with closing(run_tasks(tasks, executor, workers)) as finished:
         for solved in finished:
             results.update(solved)
             if store is not None:

@@ -36,5 +36,6 @@ def result_table(rows: list[dict[str, Any]], columns: Sequence[str]) -> pd.DataF
     }
     cells = {name: [row.get(name) for row in rows] for name in columns}
     return pd.DataFrame(
-        {name: pd.array(v, types[name]) if name in types else v for name, v in cells.items()}
+        {name: pd.array(v, types[name]) if name in types else v for name, v in cells.items()},
+        copy=False,
     )

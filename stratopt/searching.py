@@ -97,10 +97,15 @@ class Search:
         value += self.limit * state["cost"] if self.goal == PRICED else 0.0
         return f"Searching: within {1 - state['bound'] / value if value else 0:.2g} of the optimum"
 
+    @property
+    def is_done(self) -> bool:
+        """Whether a brief run has settled it."""
+        return self.state is not None and bool(self.state["work"] <= _BRIEF_WORK)
+
     def solution(self) -> Solution:
         if self.state is None and self.may_be_brief and getattr(search, "signatures", True):
             search(*self.arguments(min(self.max_work, _BRIEF_WORK)))
-        if self.state is None or self.state["work"] > _BRIEF_WORK:
+        if not self.is_done:
             arguments, seconds = self.arguments(self.max_work), self.problem.settings.time_limit
             run_watched(lambda: search(*arguments), self._stop, self._status, seconds)
         state = self.state
