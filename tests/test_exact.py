@@ -78,7 +78,8 @@ def check(random, shape, names):
     candidates = list(naive.designs(units, **plain))
     spend = int(random.integers(2 * strata, max(len(units), 2 * strata) + 1))
     targets = [{"budget": 2.1 * spend} if "cost" in options else {"n": spend}]
-    targets.append({"cv": random.choice([0.02, 0.1, 0.3])})
+    if all(total for _, _, total in candidates):
+        targets.append({"cv": random.choice([0.02, 0.1, 0.3])})
     feasible = 0
     for target in targets:
         expected = naive.best(candidates, **target)
@@ -200,3 +201,22 @@ def test_time_limit_returns_the_best_design_so_far():
     assert not design.optimal
     assert design.sample_size == 5000
     assert 0 <= design.lower_bound < design.variance
+
+
+def test_proportional_falls_back_on_every_arc(monkeypatch):
+    random = np.random.default_rng(2)
+    x, y = random.integers(0, 150, 400), random.normal(0, 1, 400)
+    expected = so.stratify(x, y=y, strata=5, n=50, allocation="proportional")
+    monkeypatch.setattr("stratopt.searching.MAX_ARCS", 50)
+    design = so.stratify(x, y=y, strata=5, n=50, allocation="proportional")
+    assert (design.optimal, design.boundaries) == (True, expected.boundaries)
+
+
+@pytest.mark.parametrize("shape", ["even", "skewed", "clusters"])
+def test_large_take_all_strata_against_the_plain_recursion(shape):
+    """Here the variance is not convex in n, so the search has to branch on sample sizes."""
+    x = naive.population(np.random.default_rng(0), shape, 130)
+    for strata, n in [(4, 70), (6, 62)]:
+        design = so.stratify(x, strata=strata, n=n)
+        assert design.optimal
+        assert design.variance == pytest.approx(naive.joint_optimum(x, strata, n), rel=1e-9)

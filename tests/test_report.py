@@ -375,7 +375,7 @@ def test_without_matplotlib_the_tables_remain(frame, write, no_pictures):
 def test_a_blend_of_proxies_is_not_taken_for_one_total(frame, write, no_pictures):
     page = write(frame, so.allocate(frame, "region", y=["area", "harvest"], n=50))
     assert "Standard error of the total" not in page
-    assert "Simple random sampling" not in page
+    assert "standard error of the total" not in page
 
 
 def test_a_total_of_zero_has_standard_errors_and_no_cv(write):

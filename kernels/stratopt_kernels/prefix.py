@@ -12,8 +12,8 @@ from .jit import Floats, inline, kernel, step
 
 Pair: TypeAlias = tuple[float, float]  # a double-double number: the sum of its parts
 
-# Columns of the table. The three sums take two columns each.
-_SIZE, _FIRST, _SECOND, _CENTRE, _RUN_START, _COLUMNS = 0, 2, 4, 6, 7, 8
+# Columns of the table. The four sums take two columns each.
+_SIZE, _FIRST, _SECOND, _WITHIN, _CENTRE, _RUN_START, _COLUMNS = 0, 2, 4, 6, 8, 9, 10
 
 
 @inline
@@ -59,10 +59,11 @@ def centred_moments(prefix: Floats, start: int, stop: int) -> tuple[float, Pair,
     first = _between(prefix, _FIRST, start, stop)
     rough = first[0] / size[0]
     mean = _two_sum(rough, _add(first, _multiply(size, (-rough, 0.0)))[0] / size[0])
+    within = _between(prefix, _WITHIN, start, stop)[0]
     if prefix[stop, _RUN_START] <= start:
-        return size[0], mean, 0.0
+        return size[0], mean, within
     squares = _add(_between(prefix, _SECOND, start, stop), _multiply(first, (-mean[0], -mean[1])))
-    return size[0], mean, max(squares[0], 0.0)
+    return size[0], mean, max(squares[0], 0.0) + within
 
 
 @kernel
@@ -92,18 +93,15 @@ def prefix_moments(
         size = (weight if upward else -weight, 0.0)
         distance = _two_sum(np.float64(values[k]), -np.float64(values[middle]))
         first = _multiply(size, distance)
-        second = _add(_multiply(first, distance), _multiply(size, (variance, 0.0)))
+        second, within = _multiply(first, distance), _multiply(size, (variance, 0.0))
         old, new = (k, k + 1) if upward else (k + 1, k)
-        for column, term in ((_SIZE, size), (_FIRST, first), (_SECOND, second)):
+        for column, term in ((_SIZE, size), (_FIRST, first), (_SECOND, second), (_WITHIN, within)):
             total = _add((prefix[old, column], prefix[old, column + 1]), term)
             prefix[new, column], prefix[new, column + 1] = total
-    for k in range(count):  # where the run of spreadless, equal entries that ends at k began
+    for k in range(count):  # where the run of equal values that ends at k began
         prefix[k + 1, _CENTRE] = values[middle]
-        if variances is not None and variances[k] > 0:
-            prefix[k + 1, _RUN_START] = k + 1
-        else:
-            same = k > 0 and values[k] == values[k - 1]
-            prefix[k + 1, _RUN_START] = prefix[k, _RUN_START] if same else k
+        same = k > 0 and values[k] == values[k - 1]
+        prefix[k + 1, _RUN_START] = prefix[k, _RUN_START] if same else k
     return prefix
 
 
