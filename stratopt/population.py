@@ -13,6 +13,7 @@ from .fingerprints import values_digest
 from .limits import MAX_MAGNITUDE
 from .models import RandomReplacement, conditional_moments
 from .settings import Settings
+from .sorting import sorted_copy
 from .units import Floats, Units
 
 NONE = np.empty(0)
@@ -109,7 +110,7 @@ def _sort(units: Units) -> dict[str, Floats]:
     x = units.columns["x"]
     others = [units.columns[role] for role in ("weight", "y") if role in units.columns]
     if not others:
-        return {"x": np.sort(x)}
+        return {"x": sorted_copy(x)}
     order = np.argsort(x)
     ordered = x[order]
     if (ordered[1:] == ordered[:-1]).any():
