@@ -1,0 +1,76 @@
+"""A sweep for the slowest inputs."""
+
+import itertools
+import statistics
+import time
+
+import numpy as np
+import pytest
+
+import stratopt as so
+
+from .conftest import duration, seconds
+
+SHAPES = {
+    "lognormal": lambda random, size: random.lognormal(8, 1.5, size),
+    "Pareto": lambda random, size: random.pareto(1.1, size) + 1,
+    "uniform": lambda random, size: random.random(size),
+    "evenly spaced": lambda random, size: np.arange(float(size)),
+    "two-sided": lambda random, size: random.standard_t(2, size),
+    "clustered": lambda random, size: (
+        random.normal(0, 1, size) + 100 * random.integers(0, 7, size) ** 2
+    ),
+    "tied": lambda random, size: np.floor(random.lognormal(2, 1, size)),
+}
+STUDIES = {"on x": None, "under a model": so.Linear(1, 1, 0.05, power=2)}
+
+
+def cases():
+    for shape, size in itertools.product(SHAPES, (10**3, 10**4, 10**5, 10**6)):
+        x = SHAPES[shape](np.random.default_rng(1), size)
+        for strata in (2, 5, 10, 20):
+            for n in (2 * strata, 5 * strata + 1, size // 20 + 2 * strata, size // 2):
+                yield f"{shape}, N = {size:,}, L = {strata}, n = {n:,}", x, strata, n
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_sweep(figure, study):
+    million = np.random.default_rng(0).lognormal(8, 1.5, 10**6)
+    sort = statistics.median(seconds(lambda: np.sort(million)) for _ in range(9))
+    so.stratify(million, strata=2, n=9)
+    proven, unproven = [], []
+    for name, x, strata, n in cases():
+        start = time.perf_counter()
+        design = so.stratify(x, strata=strata, n=n, model=STUDIES[study])
+        (proven if design.optimal else unproven).append(
+            (time.perf_counter() - start, name, design.gap)
+        )
+    took, name, _ = max(proven)
+    count, slow = len(proven) + len(unproven), sum(own[0] > 100 * sort for own in proven)
+    median = duration(statistics.median(own[0] for own in proven))
+    detail = f"{duration(took)}: {name}. {slow} over the target; median {median}"
+    figure(
+        f"Slowest proof of {count} inputs {study}",
+        took / sort,
+        "times np.sort of 10⁶",
+        100,
+        detail=detail,
+    )
+    detail = ""
+    if unproven:
+        shapes = ", ".join(sorted({name.split(",")[0] for _, name, _ in unproven}))
+        gap = max(gap for _, _, gap in unproven)
+        detail = f"{shapes}; stopped within {duration(max(unproven)[0])}, gap at most {gap:.3%}"
+    figure(f"Not proven, of those {count}", len(unproven), "inputs", 0, detail=detail)
+
+
+@pytest.mark.parametrize(("noise", "strata"), [(0.25, 6), (2.0, 10)])
+def test_a_noisy_study_variable(figure, noise, strata):
+    random = np.random.default_rng(0)
+    x = random.lognormal(8, 1.5, 2 * 10**6)
+    y, start = x * random.lognormal(0, noise, len(x)), time.perf_counter()
+    design = so.stratify(x, y=y, strata=strata, n=1000)
+    took, sort = time.perf_counter() - start, seconds(lambda: np.argsort(x))
+    outcome = "proven" if design.optimal else f"stopped by itself, gap {design.gap:.1%}"
+    title = f"y = x · lognormal(0, {noise:g}), 2·10⁶ rows, L = {strata}, n = 1000"
+    figure(title, took / sort, "times np.argsort", detail=f"{duration(took)}, {outcome}")

@@ -1,0 +1,70 @@
+"""Distributions, allocation, selection and batches."""
+
+import statistics
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import stratopt as so
+
+from .conftest import seconds
+
+
+def test_distribution(figure):
+    dist, model = (
+        stats.weibull_min(2.34318488, scale=13.40282496),
+        so.Linear(10.9449, 0.114115, 1.83),
+    )
+
+    def solve(strata):
+        return seconds(
+            lambda: so.stratify_distribution(
+                dist, support=(1.5, 25.1), strata=strata, n=500, model=model
+            )
+        )
+
+    slowest = max(statistics.median(solve(strata) for _ in range(9)) for strata in range(2, 6))
+    figure("Reddy and Khan's Weibull example, the slowest of L = 2 to 5", 1000 * slowest, "ms", 50)
+
+
+def test_allocation(figure):
+    random = np.random.default_rng(0)
+    sizes, sds = random.integers(5, 500, 10**5), random.lognormal(0, 1, 10**5)
+    took = statistics.median(
+        seconds(lambda: so.allocate_sizes(sizes, sds, n=2 * 10**6)) for _ in range(5)
+    )
+    figure("Neyman allocation to 100,000 strata", 1000 * took, "ms", 1000)
+
+
+@pytest.mark.parametrize("id", [None, "id"])
+def test_selection(race, id):
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame({"id": random.permutation(10**7), "x": random.lognormal(8, 1.5, 10**7)})
+    design, x = so.stratify(frame, "x", strata=6, n=1000), frame["x"].to_numpy()
+    race(
+        f"Selecting from 10⁷ rows, {'by id' if id else 'by row'}",
+        lambda: so.select(frame, design, seed=1, id=id),
+        {"np.argsort": lambda: np.argsort(x)},
+        at_most=3,
+        rounds=3,
+    )
+
+
+def test_batch_on_two_threads(race, shared):
+    panel = pd.read_csv(shared / "data/ibge/corn_2000_2024_12states.csv")
+
+    def solve(workers):
+        options = {"by": ["year", "uf"], "strata": 5, "cv": 0.02, "workers": workers}
+        return so.stratify_many(panel, "production_t", **options).table
+
+    pd.testing.assert_frame_equal(solve(2), solve(1), check_exact=True)
+    peers = {"one thread": lambda: solve(1)}
+    race(
+        "300 groups of the corn panel, two threads",
+        lambda: solve(2),
+        peers,
+        faster_by=1.6,
+        rounds=41,
+    )
