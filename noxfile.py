@@ -1,5 +1,9 @@
 """Each session builds its own environment. `nox` alone runs all but the benchmarks."""
 
+import os
+import re
+import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -17,6 +21,15 @@ def install(session: nox.Session, *groups: str) -> None:
     session.install("-e", f".[{EXTRAS}]", *nox.project.dependency_groups(PROJECT, *groups))
 
 
+def install_system(session: nox.Session, probe: str, *packages: str) -> None:
+    """As root on Debian, install what `probe` shows to be absent. Elsewhere its tests skip."""
+    is_absent = subprocess.run(probe, shell=True, capture_output=True).returncode != 0
+    if is_absent and shutil.which("apt-get") and os.geteuid() == 0:
+        options = {"external": True, "silent": True, "env": {"DEBIAN_FRONTEND": "noninteractive"}}
+        session.run("apt-get", "update", **options)
+        session.run("apt-get", "install", "-y", "--no-install-recommends", *packages, **options)
+
+
 @nox.session
 def ruff(session: nox.Session) -> None:
     session.install("ruff")
@@ -32,6 +45,7 @@ def mypy(session: nox.Session) -> None:
 
 @nox.session
 def tests(session: nox.Session) -> None:
+    install_system(session, "chromium --version", "chromium", "fonts-dejavu-core")
     install(session, "test")
     session.run("pytest", *(session.posargs or ["-n", "2"]))
 
@@ -39,6 +53,7 @@ def tests(session: nox.Session) -> None:
 @nox.session
 def survey(session: nox.Session) -> None:
     """Compare estimates with R's survey package. Without R this skips, or fails in CI."""
+    install_system(session, "Rscript -e 'library(survey)'", "r-cran-survey")
     install(session, "test")
     session.run("pytest", "-s", "tests/r_survey/compare.py", *session.posargs)
 
@@ -49,21 +64,25 @@ def benchmarks(session: nox.Session) -> None:
     session.run("pytest", "benchmarks", *session.posargs)
 
 
+def expect_proof(session: nox.Session, *command: str, cache: str) -> None:
+    printed = session.run(*command, silent=True, external=True, env={"NUMBA_CACHE_DIR": cache})
+    if "Proven optimal" not in str(printed):
+        session.error(f"No proven design from {command}:\n{printed}")
+
+
 @nox.session
 def build(session: nox.Session) -> None:
-    """Build the package, then run it outside the checkout from the wheel and from a git URL."""
+    """Run the example outside the checkout: from a wheel, a git URL and the README's first line."""
     session.install("build")
     with tempfile.TemporaryDirectory() as folder:
-        session.run("python", "-m", "build", "--outdir", folder)
-        session.chdir(folder)
+        session.run("python", "-m", "build", "--outdir", folder, silent=True)
         example = ["stratify", str(ROOT / "docs/farms.csv"), "--x", "area", "--strata", "5"]
-        sources = [str(next(Path(folder).glob("*.whl")))]
-        if (ROOT / ".git").exists():
-            sources.append(f"git+{ROOT.as_uri()}")
-        for source in sources:
-            session.install(source)
-            printed = session.run("stratopt", *example, "--n", "200", silent=True)
-            if "Proven optimal" not in str(printed):
-                session.error(f"No proven design from {source}:\n{printed}")
-            session.run("python", "-m", "pip", "uninstall", "--quiet", "--yes", "stratopt")
-        session.chdir(ROOT)
+        with session.chdir(folder):
+            for source in (str(next(Path(folder).glob("*.whl"))), f"git+{ROOT.as_uri()}"):
+                session.install(source)
+                expect_proof(session, "stratopt", *example, "--n", "200", cache=folder)
+                session.run("python", "-m", "pip", "uninstall", "--quiet", "--yes", "stratopt")
+            session.run("git", "clone", "--quiet", str(ROOT), "clone", external=True)
+        first_line = re.findall("```sh\n(.*)", (ROOT / "README.md").read_text(encoding="utf-8"))[0]
+        with session.chdir(Path(folder, "clone")):
+            expect_proof(session, "bash", "-c", first_line, cache=folder)

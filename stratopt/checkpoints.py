@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,9 @@ def problem_key(units: Units, settings: Settings) -> str:
     stored = settings.to_dict()
     if stored["model"] == {"name": "function"}:
         raise InputError("A checkpoint cannot tell one model function from another. Leave it out.")
+    # Leaving defaults out keeps stored keys valid when a later release adds an option.
+    defaults = {field.name: field.default for field in fields(Settings)}
+    stored = {name: value for name, value in stored.items() if value != defaults.get(name)}
     digest = hashlib.sha256(json.dumps([stored, units.names], sort_keys=True).encode())
     for values in units.columns.values():
         digest.update(values.tobytes())
