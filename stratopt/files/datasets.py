@@ -81,7 +81,7 @@ def read_sas_or_spss(source: Source, request: Request) -> Table:
     except ImportError:
         raise InputError(
             f"{source.name} is a SAS or SPSS file, which needs pyreadstat. "
-            "Install it with: pip install 'stratopt[readstat]'"
+            "Install it with: pip install '.[readstat]'"
         ) from None
     reader = getattr(pyreadstat, f"read_{source.format}")
     with tempfile.TemporaryDirectory() as folder:
