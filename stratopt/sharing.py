@@ -78,12 +78,11 @@ class Sharing:
         """Set the price at which the domains just meet the limit; their choices just above it."""
         least = Shared([curve.at(curve.floor) for curve in self.curves], 0.0)
         self.price = (least.variance or 1.0) / least.units
-        dear, cheap, highest = least, None, math.inf
+        dear, cheap = least, None
         for _ in range(60):
             point = self._point(self.price)
-            seen = point.units in (dear.units, cheap and cheap.units)
             if point.variance > limit if by_variance else point.units <= limit:
-                dear, highest = point, self.price
+                dear = point
             else:
                 cheap = point
             if cheap is None:
@@ -91,7 +90,7 @@ class Sharing:
                     break
                 self.price /= 16
                 continue
-            if cheap.units <= dear.units or (seen and highest < math.inf and point is not cheap):
+            if cheap.units <= dear.units:
                 break
             proposal = (dear.variance - cheap.variance) / (cheap.units - dear.units)
             if proposal <= 0 or proposal == self.price or time.monotonic() > self.deadline:
