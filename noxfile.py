@@ -47,7 +47,8 @@ def mypy(session: nox.Session) -> None:
 def tests(session: nox.Session) -> None:
     install_system(session, "chromium --version", "chromium", "fonts-dejavu-core")
     install(session, "test")
-    session.run("pytest", *(session.posargs or ["-n", "2"]))
+    # glibc then spoils freed memory, so that a kernel that reads any gives a wrong result.
+    session.run("pytest", *(session.posargs or ["-n", "2"]), env={"MALLOC_PERTURB_": "165"})
 
 
 @nox.session

@@ -67,7 +67,10 @@ def reduction(function: F) -> F:
 
 
 def allocating(function: F) -> F:
-    """As `step`, for a part that creates arrays."""
+    """As `step`, for a part that creates arrays.
+
+    A record does not keep its array alive, so read one only while the array is still to be used.
+    """
     return cast(F, numba.njit(**{**_INNER, "_nrt": True})(function))
 
 

@@ -236,6 +236,12 @@ def best_label(state: Record, ahead: Labels) -> tuple[int, float]:
 
 
 @step
+def label_value(state: Record, ahead: Labels, label: int) -> float:
+    item = ahead.items[label]
+    return float(item.variance if state.goal == BUDGET else item.cost)
+
+
+@step
 def trace_label(graph: Graph, ahead: Labels, label: int, plan: Plan) -> None:
     for h in range(len(plan.units) - 1, -1, -1):
         item = ahead.items[label]

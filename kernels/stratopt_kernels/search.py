@@ -8,7 +8,7 @@ from .allocation import BUDGET, PRICED, VARIANCE
 from .graph import Graph, can_split, count_children, first_graph, is_bucket, refine, restrict
 from .incumbent import LEEWAY, Workspace, ceiling, offer
 from .jit import Floats, Record, Records, inline, kernel, spliced, step
-from .labels import best_label, label_backward, label_forward, new_labels, trace_label
+from .labels import best_label, label_backward, label_forward, label_value, new_labels, trace_label
 from .pricing import measure_slack, sweep_backward, sweep_forward, trace
 from .segments import Rows
 
@@ -149,8 +149,7 @@ def _count_units(
     if label < 0:
         return np.inf, -1.0
     label_backward(stages, graph, state, price, ahead, state.work + effort)
-    best = ahead.items[label]
-    return (best.variance if state.goal == BUDGET else best.cost), gap
+    return label_value(state, ahead, label), gap
 
 
 @step

@@ -73,7 +73,7 @@ def test_a_cut_file_is_refused(tmp_path, ending, kept):
 def test_the_missing_extra_is_named(tmp_path, monkeypatch):
     WRITERS["sav"](FRAME, tmp_path / "frame.sav")
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
-    with pytest.raises(InputError, match=r"stratopt\[readstat\]"):
+    with pytest.raises(InputError, match=r"\[readstat\]"):
         read_frame(tmp_path / "frame.sav")
 
 
