@@ -19,7 +19,7 @@ from .columns import to_numbers
 from .design import TABLE_COLUMNS, Design, proof
 from .errors import InfeasibleError, InputError, listing, notify
 from .groups import Label, label_columns, label_key, label_text, plain_label
-from .limits import MAX_CATEGORICAL_STRATA, MAX_MAGNITUDE
+from .limits import COST_RANGE, LEAST_RATE, MAX_CATEGORICAL_STRATA, MAX_MAGNITUDE
 from .options import as_list, choice, number
 from .settings import ALLOCATIONS, TARGET_OPTIONS
 from .sizing import (
@@ -61,7 +61,6 @@ class Summary:
         *,
         least: float = 0,
         whole: bool = False,
-        positive: bool = False,
     ) -> Floats:
         """One number for each stratum, from a number, a sequence, or a mapping by label."""
         count = len(self.sizes)
@@ -79,12 +78,12 @@ class Summary:
         )
         if len(values) != count:
             raise InputError(f"{name} has {len(values)} values for {count} strata. Give one each.")
-        good = (values > 0 if positive else values >= least) & (np.abs(values) <= MAX_MAGNITUDE)
+        good = (values >= least) & (np.abs(values) <= MAX_MAGNITUDE)
         if whole:
             good &= (values == np.floor(values)) & (values <= 2**53)
         if not good.all():
             h = int(np.argmin(good))
-            bound = "above 0" if positive else f"from {least:g}" if least > -np.inf else "in range"
+            bound = f"from {least:g}" if least > -np.inf else "in range"
             raise InputError(
                 f"{name} must be {'whole ' * whole}numbers {bound}; stratum {self.name(h)} has "
                 f"{values[h]:g}. Correct it."
@@ -110,7 +109,7 @@ def _strata(summary: Summary, options: dict[str, Any], spread: Floats | None) ->
         most = summary.values("max_n", options["max_n"], least=1, whole=True)
         if (most < np.minimum(least, sizes)).any():
             raise InputError("max_n is below min_n in a stratum. Raise it, or lower min_n.")
-    response = summary.values("response_rate", options["response_rate"], positive=True)
+    response = summary.values("response_rate", options["response_rate"], least=LEAST_RATE)
     if (response > 1).any():
         raise InputError("response_rate is a fraction: for 80%, give 0.8.")
     means, cost = options["means"], options["cost"]
@@ -120,7 +119,7 @@ def _strata(summary: Summary, options: dict[str, Any], spread: Floats | None) ->
         None if means is None else summary.values("means", means, least=-np.inf),
         np.minimum(least, sizes),
         np.minimum(most, sizes),
-        ones if cost is None else summary.values("cost", cost, positive=True),
+        ones if cost is None else summary.values("cost", cost, least=COST_RANGE[0]),
         response,
     )
 

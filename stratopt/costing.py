@@ -47,7 +47,7 @@ def _ranges(
     """Each stratum's sample sizes that cost at most `room` more than its best, at this price."""
     weight, unit = shares["spread"] * shares["size"], price * shares["cost"]
     allowed = weight / np.maximum(centre, 1) + unit * centre + room
-    root = np.sqrt(np.maximum(allowed**2 - 4 * weight * unit, 0.0))
+    root = allowed * np.sqrt(np.maximum(1 - 4 * (weight / allowed) * (unit / allowed), 0.0))
     low, high = 2 * weight / (allowed + root) - 1e-6, (allowed + root) / (2 * unit) + 1e-6
     high = np.where(weight > 0, np.floor(high), centre)
     return np.clip(np.ceil(low), shares["least"], centre), np.clip(high, centre, shares["most"])
@@ -87,7 +87,9 @@ def improve(
     spent, left = _totals(shares[closed], centre[closed])
     meets = front.variance + left <= limit if by_variance else front.cost + spent <= limit
     if meets.any():
-        taken = front.choices(int(np.flatnonzero(meets)[0 if by_variance else -1]))
+        if by_variance:  # equal costs may differ by rounding, and then the least variance wins
+            meets &= front.cost <= front.cost[meets][0] + 1e-13 * cost
+        taken = front.choices(int(np.flatnonzero(meets)[-1]))
         centre[open_] = low[open_] + np.array(taken)
         units = centre
     return units, 0.0

@@ -8,10 +8,12 @@ from scipy import special
 
 from .errors import InputError
 from .models import Linear, LogLinear, Model, RandomReplacement, conditional_moments, survival_of
+from .population import check_magnitude
 from .sizing import Floats
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _OCTAVES = 240  # an infinite tail is followed through this many doublings
+_HALVINGS = np.exp2(-np.arange(1.0, 21))
 
 Integral = Callable[..., Any]
 
@@ -45,7 +47,7 @@ _INTEGRALS: dict[str, Integral] = {
     "expon": lambda z, k: _gamma(z, k, 1.0),
     "chi2": lambda z, k, df: 2.0**k * _gamma(z / 2, k, df / 2),
     "lognorm": lambda z, k, s: np.exp((k * s) ** 2 / 2) * special.ndtr(np.log(z) / s - k * s),
-    "pareto": lambda z, k, b: b * (np.log(z) if k == b else z ** (k - b) / (k - b)),
+    "pareto": lambda z, k, b: b * special.boxcox(z, k - b),
     "uniform": lambda z, k: z ** (k + 1) / (k + 1),
     "beta": lambda z, k, a, b: (
         special.poch(a, k) / special.poch(a + b, k) * special.betainc(a + k, b, z)
@@ -58,7 +60,7 @@ _INTEGRALS: dict[str, Integral] = {
 def no_variance() -> InputError:
     return InputError(
         "This distribution has no finite variance on that range, or a tail too heavy to "
-        "integrate, so no stratification is best. Give a finite support."
+        "integrate, so no stratification is best. Give a finite support, away from any pole."
     )
 
 
@@ -79,6 +81,16 @@ def merge_cells(cells: Cells, starts: Any) -> Cells:
     return Cells(mass, mean, np.bincount(group, share * spread, len(starts)).astype(np.float64))
 
 
+def _refuse_poles(cells: Cells) -> None:
+    """Where y has a pole at a finite end, the last sliver holds much of its second moment."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        second = cells.mean**2 + cells.variance
+        total = cells.mass @ second
+    for end in (0, -1):
+        if cells.mass[end] * second[end] > 1e-5 * total and cells.mass[end] < 1e-15:
+            raise no_variance()
+
+
 class Density:
     """A frozen scipy.stats distribution of x on a range, and a model of y given x."""
 
@@ -88,6 +100,7 @@ class Density:
         self.mass = float(self._masses(np.array([low, high]))[0])
         if not self.mass > 1e-100:
             raise InputError("The distribution has no mass on that support. Check both.")
+        check_magnitude("The distribution", *self.quantiles(np.array([0.01, 0.99])))
         self.model: Model = Linear(0, 1, 0)
         self.overall = (0.0, 0.0)
         self.closed_form = False
@@ -113,6 +126,12 @@ class Density:
         )
         points = points[np.isfinite(points)]
         points = np.concatenate((points, np.linspace(points.min(), points.max(), count // 4)))
+        inner, reach = (points.min(), points.max()), np.ptp(points)
+        for edge, end in zip(inner, (self.low, self.high), strict=True):
+            # A finite end may lie far past the last quantile, or at a pole of the model.
+            if np.isfinite(end) and edge != end:
+                outward = edge + np.copysign(reach, end - edge) * np.exp2(np.arange(-8, _OCTAVES))
+                points = np.concatenate((points, outward, end + (edge - end) * _HALVINGS))
         return self.with_ends(points)
 
     def with_ends(self, points: Floats) -> Floats:
@@ -196,6 +215,7 @@ class Density:
     def _approximate(self, edges: Floats) -> Cells:
         finite = edges[np.isfinite(edges)]
         parts, reach = [self._quadrature(finite, self._masses(finite))], finite[-1] - finite[0]
+        _refuse_poles(parts[0])
         if np.isinf(edges[0]):
             parts.insert(0, self._tail(finite[0], -reach))
         if np.isinf(edges[-1]):

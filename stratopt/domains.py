@@ -147,24 +147,27 @@ def _share(domains: list[Domain], settings: Settings) -> tuple[list[Answer], flo
             proven &= (answer.bound or 0.0) > (floor - 0.5) * domain.problem.stages["cost"][0]
         floors.append(int(floor))
     sizes = [domain.problem.population.size for domain in domains]
-    spare = target.value - sum(floors) if target.name == "n" else sum(sizes)
-    if spare < 0:
-        needs = "domain_cv" if any(d.cv for d in domains) else "min_n in every stratum"
-        raise too_small(target, sum(floors), f"{needs} in {counted(len(domains), 'domain')}")
     if target.name == "n":
-        check_capacity(target.value, sum(sizes), np.inf, "max_n")
+        most = target.value
+        if most < sum(floors):
+            needs = "domain_cv" if any(d.cv for d in domains) else "min_n in every stratum"
+            raise too_small(target, sum(floors), f"{needs} in {counted(len(domains), 'domain')}")
+        check_capacity(most, sum(sizes), np.inf, "max_n")
+    else:  # an equal part of the variance for each domain is one way to meet the target
+        parts = [d.problem.strata(d.problem.moments(d.problem.latest)) for d in domains]
+        limit = Strata.joined(parts).limit(target)
+        alone = [Search(d.problem, VARIANCE, limit / len(domains), by_count=True) for d in domains]
+        most = np.maximum([search.solution().cost for search in alone], floors).sum()
+    spare = most - sum(floors)
     curves = [
         Curve(domain.problem, floor, int(min(size, floor + spare)))
         for domain, floor, size in zip(domains, floors, sizes, strict=True)
     ]
     sharing = Sharing(curves, settings.time_limit)
     if target.name == "n":
-        shared = sharing.for_size(int(target.value))
+        shared = sharing.for_size(int(most))
     else:
-        causes = ["max_n"] * (settings.max_n is not None)
-        causes += ["response_rate"] * bool(np.min(settings.response_rate) < 1)
-        totals = [d.problem.strata(d.problem.moments(d.problem.latest)) for d in domains]
-        shared = sharing.for_variance(target, Strata.joined(totals).limit(target), causes)
+        shared = sharing.for_variance(target, limit, exact.precision_limits(settings))
     answers = [Answer(solution.cuts, solution.units) for solution in shared.solutions]
     return answers, shared.bound if proven else 0.0
 
@@ -266,9 +269,8 @@ def stratify_domains(
             tell("Solving each domain", len(answers) / len(domains))
             answers.append(_solve_alone(domain, Target("cv", domain.cv or 0.0)))
         bounds = [answer.bound for answer in answers]
-        bound = (
-            None if None in bounds or follows_formula(settings) else sum(b or 0.0 for b in bounds)
-        )
+        by_formula = any(follows_formula(domain.problem.settings) for domain in domains)
+        bound = None if None in bounds or by_formula else sum(own or 0.0 for own in bounds)
     design = combine(domains, answers, bound, settings, has_overall, names, dropped, notices)
     notify(*design.notices)
     return design

@@ -29,7 +29,7 @@ def follows_formula(settings: Settings) -> bool:
         settings.method == "exact"
         and settings.allocation == "proportional"
         and not settings.take_none
-        and settings.take_all <= (settings.take_all_above is not None)
+        and not settings.take_all
         and np.ptp(settings.response_rate) == 0
         and (settings.target.name == "n" or np.ptp(settings.cost or 1.0) == 0)
     )

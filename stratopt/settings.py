@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from .errors import InputError
-from .limits import MAX_STRATA
+from .limits import COST_RANGE, LEAST_RATE, MAX_STRATA
 from .models import Model, checked_model, model_settings, survival_of
 from .options import as_list, choice, number, numbers, whole
 from .target import Target, make_target
@@ -102,9 +102,9 @@ def _checked(name: str, value: Any) -> Any:
                 raise InputError(f"take_none must be true or false, not {value!r}.")
             return bool(value)
         case "response_rate":
-            return numbers(name, value, least=1e-6, most=1)
+            return numbers(name, value, least=LEAST_RATE, most=1)
         case "cost":
-            return numbers(name, value, above=0, below=1e30)
+            return numbers(name, value, least=COST_RANGE[0], most=COST_RANGE[1])
         case "round_to":
             allowed = numbers(name, value)
             if isinstance(allowed, tuple):

@@ -5,6 +5,7 @@ from statistics import NormalDist
 from typing import Any
 
 from .errors import InputError
+from .limits import MAX_MAGNITUDE
 from .options import choice, number, whole
 
 
@@ -68,7 +69,11 @@ def make_target(
     if name == "n":
         value: float = whole("n", n)
     else:
-        value = checked_cv("cv", cv) if name == "cv" else number(name, offered[name], above=0)
+        value = (
+            checked_cv("cv", cv)
+            if name == "cv"
+            else number(name, offered[name], above=0, most=MAX_MAGNITUDE)
+        )
     overhead = number("overhead", overhead, least=0)
     if overhead and name != "budget":
         raise InputError("overhead is part of a budget. Give budget as the target, or no overhead.")
@@ -76,6 +81,6 @@ def make_target(
         name,
         value,
         choice("margin_of", margin_of, ("mean", "total")),
-        number("confidence", confidence, above=0, below=1),
+        number("confidence", confidence, least=0.001, most=1 - 1e-9),
         overhead,
     )

@@ -205,3 +205,17 @@ def test_a_label_column_may_be_called_stratum():
 def test_bad_input(options, message):
     with pytest.raises(so.StratoptError, match=message):
         so.allocate_sizes(**{"sizes": [50, 50], "sds": [0, 10], **options})
+
+
+@pytest.mark.parametrize("scale", [1e-90, 1, 1e80])
+def test_costs_at_any_scale(scale):
+    assert taken(
+        so.allocate_sizes([13, 7, 6], np.array([3, 4, 7]) * scale, cost=[4, 1, 3], budget=32)
+    ) == [3, 5, 5]
+
+
+def test_of_equal_decimal_costs_the_least_variance_wins():
+    design = so.allocate_sizes(
+        [5, 10, 11], [5, 7, 7], cost=[0.2, 0.3, 0.3], margin=81, margin_of="total"
+    )
+    assert taken(design) == [2, 4, 5]

@@ -118,3 +118,13 @@ def test_commands_on_a_scheduler(client, farms, run, tmp_path):
         for source in ([folder, "--partitioned"], [EXAMPLE])
     ]
     pd.testing.assert_frame_equal(*draws)
+
+
+def test_partitions_refuse_a_cv_only_once_it_is_proven_out_of_reach(monkeypatch):
+    monkeypatch.setattr(buckets, "EDGES_PER_PASS", 100)
+    frame = pd.DataFrame({"x": np.random.default_rng(0).lognormal(3, 1.5, 3000)})
+    options = {"strata": 3, "response_rate": [0.9, 0.5, 0.7]}
+    best, parts = so.stratify(frame, n=3000, **options).cv, dd.from_pandas(frame, npartitions=4)
+    assert so.stratify(parts, cv=best * 1.00001, **options).optimal
+    with pytest.raises(so.InfeasibleError, match="out of reach"):
+        so.stratify(parts, cv=best * 0.9999, **options)

@@ -163,3 +163,26 @@ def test_each_family_is_recognised_and_fitted_to_its_maximum(family, dist):
     best = so.fit_distributions(x).iloc[0]
     assert best["family"] == family
     assert best["log_likelihood"] >= dist.logpdf(x).sum()
+
+
+@pytest.mark.parametrize("dist", [stats.halfnorm(), stats.fisk(5), stats.laplace()])
+def test_a_very_wide_support_is_as_good_as_an_infinite_one(dist):
+    wide, endless = (
+        so.stratify_distribution(dist, support=ends, strata=3, n=99) for ends in ((-1e9, 1e9), None)
+    )
+    assert wide.objective == pytest.approx(endless.objective, rel=1e-7)
+
+
+def test_a_pareto_shape_next_to_a_moments_order():
+    near, at = (
+        so.stratify_distribution(stats.pareto(b), support=(1, 99), strata=3, n=99)
+        for b in (2 + 4e-16, 2)
+    )
+    assert near.objective == pytest.approx(at.objective)
+
+
+@pytest.mark.parametrize("model", [so.Linear(0, 1, 1, -1), so.LogLinear(0, -1, 0)])
+def test_a_pole_of_the_model_is_refused(model):
+    with pytest.raises(so.InputError, match="no finite variance"):
+        so.stratify_distribution(stats.expon(), strata=3, n=99, model=model)
+    assert so.stratify_distribution(stats.gamma(4), strata=3, n=99, model=model).cv < 0.1

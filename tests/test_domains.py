@@ -109,3 +109,16 @@ def test_corn_by_state(shared, run):
     assert (
         "sample 600" in run(*arguments, "--n", 600, "--missing", "drop", "--method", "kozak").stdout
     )
+
+
+def test_a_bound_on_the_proportional_formula_is_not_taken_for_a_count():
+    frame = pd.DataFrame({"x": [*np.arange(1, 41) ** 2, 5, 6, 7], "d": [*"a" * 40, *"bbb"]})
+    design = so.stratify_domains(
+        frame, "x", "d", strata=2, domain_cv=0.1, allocation="proportional", take_all=1
+    )
+    assert (design.lower_bound, design.optimal) == (None, False)
+
+
+def test_a_frequency_table_of_a_huge_population():
+    frame = pd.DataFrame({"x": np.arange(1, 41) ** 2, "d": [*"ab" * 20], "w": 10**12})
+    assert so.stratify_domains(frame, "x", "d", weight="w", strata=3, cv=0.01).optimal

@@ -204,3 +204,9 @@ def test_threads_and_forks_give_the_same_designs():
         multiprocessing.get_context("fork").Pool(2) as pool,
     ):
         assert pool.map(solve, range(12)) == expected
+
+
+def test_a_cv_that_was_not_found_is_not_called_impossible():
+    x, model = [4, 5, 7, 10, 18, 37, 54, 72, 72, 83, 92, 100], so.LogLinear(0, 1, 0, (0.8, 0.4))
+    with pytest.raises(so.InfeasibleError, match="one may exist"):
+        so.stratify(x, strata=2, cv=0.23, max_n=4, model=model)
