@@ -110,6 +110,7 @@ class Density:
         self.model = model or self.model
         self.closed_form = self._has_closed_form()
 
+    @np.errstate(divide="ignore")  # some families reach 0 by way of log(0)
     def quantiles(self, shares: Floats, from_top: bool = False) -> Floats:
         """The points with these shares of the range's mass below them, or above them."""
         below, above = (1 - shares, shares) if from_top else (shares, 1 - shares)
@@ -138,6 +139,7 @@ class Density:
         inner = np.unique(points[(points > self.low) & (points < self.high)])
         return np.concatenate(([self.low], inner, [self.high]))
 
+    @np.errstate(all="ignore")
     def _masses(self, edges: Floats) -> Floats:
         split = max(int(np.searchsorted(edges, self.median, "right")), 1)
         lower, upper = self.dist.cdf(edges[:split]), self.dist.sf(edges[split - 1 :])

@@ -4,7 +4,7 @@ import copy
 import os
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,16 @@ TABLE_COLUMNS = (
     *("stratum", "population_size", "sample_size", "response_rate", "cost", "note"),
     *("take_all", "take_none", "certainty", "combined", *_FLOAT_COLUMNS),
 )
+
+
+class _ReadOnly(dict[str, Any]):
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("A design cannot be changed. Work on a copy, made with dict().")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _ReadOnly, (dict(self),)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -50,6 +60,10 @@ class Design:
     version: str = __version__
     _columns: dict[str, list[Any]] = field(repr=False)
 
+    def __post_init__(self) -> None:
+        for name in ("settings", "details"):
+            object.__setattr__(self, name, _ReadOnly(getattr(self, name)))
+
     @property
     def table(self) -> pd.DataFrame:
         """A row for each stratum. Each call makes a new copy."""
@@ -63,6 +77,7 @@ class Design:
     def to_dict(self) -> dict[str, Any]:
         """The design document."""
         fields = {name: value for name, value in vars(self).items() if name != "_columns"}
+        fields.update(settings=dict(self.settings), details=dict(self.details))
         rows = zip(*self._columns.values(), strict=True)
         return {
             "format": document.FORMAT,

@@ -18,6 +18,7 @@ from .options import as_list, choice, number, whole
 from .progress import tell
 from .settings import Settings, make_settings
 from .sizing import Floats, Strata, apportion, sample_sizes, textbook_rule
+from .text import percent
 
 _ENDLESS = 1e13  # stands for a population too large for any finite correction
 _WINDOW = np.linspace(-3, 3, 25)  # around each boundary, in steps of the grid before
@@ -250,6 +251,8 @@ def _design(
     fields["srs_variance"] = srs_variance(strata, float(units.sum()), 0)
     details["variance_of_mean"] = fields["variance"] / fields["population_size"] ** 2
     notices = allocation_notices(strata, units, target)
+    if cells.mass.sum() < 0.9:
+        notices.append(f"The support holds only {percent(cells.mass.sum())} of the distribution.")
     if population is None:
         fields.update(dict.fromkeys(("population_size", "total", "variance", "srs_variance")))
         columns.update(population_size=[None] * len(units), take_all=[False] * len(units))

@@ -1,11 +1,14 @@
-"""The record of a draw: where it is kept, and reading it back."""
+"""The record of a draw: keeping it beside its sample, and reading it back."""
 
+import filecmp
+import itertools
 import os
+import tempfile
 from pathlib import Path
 from typing import Any
 
-from .document import check_design, check_format, read_json
-from .errors import InputError
+from .document import check_design, check_format, read_json, write_json
+from .errors import InputError, notify
 
 _TEXT = (str, type(None))
 _FIELDS: dict[str, type | tuple[type, ...]] = {
@@ -41,6 +44,50 @@ def record_path(sample_path: str | os.PathLike[str]) -> Path:
     if path.suffix.lower() in (".gz", ".zip"):
         path = path.with_suffix("")
     return path.with_name(f"{path.stem}.draw.json")
+
+
+def spares_path(sample_path: str | os.PathLike[str]) -> Path:
+    path = Path(sample_path)
+    return path.with_name(f"{path.stem}.spares{path.suffix}")
+
+
+def _files_of(sample_path: Path) -> list[Path]:
+    return [sample_path, record_path(sample_path), spares_path(sample_path)]
+
+
+def _set_aside(path: Path) -> None:
+    """An earlier sample may have been filled in, and its record may hold the only seed."""
+    names = (path.with_name(f"{path.stem}.old{k}{path.suffix}") for k in itertools.count(1))
+    backup = next(name for name in names if not any(own.exists() for own in _files_of(name)))
+    pairs = [
+        pair for pair in zip(_files_of(path), _files_of(backup), strict=True) if pair[0].exists()
+    ]
+    for old, new in pairs:
+        old.rename(new)
+    notify(f"The earlier, different files are kept as {', '.join(new.name for _, new in pairs)}.")
+
+
+def write_draw(sample: Any, spares: Any, path: str | os.PathLike[str]) -> None:
+    """Write a sample, its record and any spares. Different files of those names are kept."""
+    from .files import write_table
+
+    target = Path(path)
+    try:
+        with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as folder:
+            drafts = _files_of(Path(folder, target.name))
+            write_table(sample, drafts[0])
+            write_json(sample.attrs["draw"], drafts[1])
+            if spares is not None:
+                write_table(spares, drafts[2])
+            pairs = [
+                pair for pair in zip(drafts, _files_of(target), strict=True) if pair[0].exists()
+            ]
+            if any(old.exists() and not filecmp.cmp(new, old, shallow=False) for new, old in pairs):
+                _set_aside(target)
+            for new, old in pairs:
+                new.replace(old)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
 
 
 def check_record(record: Any) -> dict[str, Any]:

@@ -160,7 +160,8 @@ def _rounding_loss(design: Design, population: Population, settings: Settings) -
 def plan_problem(problem: Problem, opening: Search | None = None) -> Design:
     design = assemble(problem, solve(problem, opening))
     if problem.settings.round_to is not None:
-        design.details.update(_rounding_loss(design, problem.population, problem.settings))
+        loss = _rounding_loss(design, problem.population, problem.settings)
+        return replace(design, details={**design.details, **loss})
     return design
 
 

@@ -78,6 +78,19 @@ def make_lottery(frame: pd.DataFrame, design: Design, draw: Draw, first_row: int
     return Lottery(stratum, numbers, permanent, values, digest)
 
 
+def wrong_frame(design: Design, cause: str) -> str:
+    flags = [
+        f" --{name.replace('_', '-')} {value!r}"
+        for name, values in design.details.get("reading", {}).items()
+        for value in as_list(values)
+    ]
+    reading = f"with{''.join(flags)}" if flags else "with the same options"
+    return (
+        f"This is not the frame that the design was built on: {cause}. "
+        f"Give that frame, read {reading}"
+    )
+
+
 def wanted_sizes(design: Design, sizes: Ints, digest: int, reuse: bool) -> Ints:
     """How many to take from each stratum, once the frame is known to be the right one."""
     same_sizes = sizes.tolist() == design._columns["population_size"]
@@ -90,10 +103,11 @@ def wanted_sizes(design: Design, sizes: Ints, digest: int, reuse: bool) -> Ints:
             cause = "its values or labels differ"
             if sizes.sum() != design.population_size:
                 cause = f"it has {sizes.sum():,} usable units, not {design.population_size:,}"
-            table = " (a row for each unit)" if "weight" in design.settings else ""
+            if "weight" in design.settings:
+                cause += ", and a draw needs a row for each unit"
             raise InputError(
-                f"This is not the frame that the design was built on: {cause}. Give that "
-                f"frame{table}, or use reuse=True (--reuse) to keep the strata on this one."
+                f"{wrong_frame(design, cause)}. To keep the strata on another frame, make a new "
+                "draw with reuse=True (--reuse)."
             )
         notify("Reusing the design on another frame: its variance and its proof do not carry over.")
     wanted = sample_sizes_for(design, sizes)

@@ -149,7 +149,7 @@ def check_reachable(strata: Strata, target: Target) -> None:
 def unreachable(target: Target, ratio: float, causes: list[str]) -> InfeasibleError:
     return InfeasibleError(
         f"{target.name}={target.value:g} is out of reach with this {' and '.join(causes)}: the "
-        f"best is at least {target.value * math.sqrt(ratio):.6g}. Loosen the target or that constraint."
+        f"best is at least {target.value * math.sqrt(ratio):.6g}. Loosen one of them."
     )
 
 

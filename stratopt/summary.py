@@ -17,6 +17,11 @@ _CRITERIA = {
     "sample_size": "sample size",
     "cost": "cost",
 }
+_RULES = {
+    "shares": "by the given shares",
+    "sample_sizes": "given",
+    "optimal": "by N S / sqrt(cost)",
+}
 _MARKS = {"certainty": "certainty", "take_none": "take-none", "take_all": "take-all"}
 
 
@@ -84,6 +89,13 @@ def _precision_lines(design: "Design") -> list[str]:
         )
     elif design.cv is not None:
         lines.append(f"CV {percent(design.cv)}, with no finite population correction")
+    if (margin := design.settings.get("margin")) is not None:
+        level, subject = percent(design.settings["confidence"]), design.settings["margin_of"]
+        line = f"Margin within {short_number(margin)} for the {subject}, at {level} confidence"
+        if design.total is not None and design.population_size:
+            value = design.total / (design.population_size if subject == "mean" else 1)
+            line += f"; the {subject} is {short_number(value)}"
+        lines.append(line)
     if design.srs_variance and design.variance is not None:
         gain = "none is left here"
         if design.variance:
@@ -119,7 +131,8 @@ def proof_text(design: "Design") -> str:
         )
     if design.gap is None:
         if design.kind in ("categories", "summary"):
-            return "Not optimised: the sample sizes follow the allocation rule."
+            rule = design.settings.get("allocation", "given")
+            return f"Not optimised: the allocation is {_RULES.get(rule, rule)}."
         return f"Not proven optimal: method {design.method} gives no bound."
     if design.criterion == "proportional_variance":
         state = (

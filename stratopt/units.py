@@ -54,6 +54,16 @@ def _is_name(value: Any) -> bool:
     return isinstance(value, str | int | np.integer)
 
 
+def _check_index(role: str, source: Any, data: Any) -> None:
+    """pandas users expect rows to be matched by label, and here they are matched by position."""
+    indexed = isinstance(source, pd.Series) and isinstance(data, pd.Series | pd.DataFrame)
+    if indexed and len(source) == len(data) and not source.index.equals(data.index):
+        raise InputError(
+            f"{role} has another index than the data, so their rows may not match. Reindex it, or "
+            f"give {role}.to_numpy() to match them by position."
+        )
+
+
 def read_units(data: Any, x: Hashable | None, options: Mapping[str, Any]) -> Units:
     """Each role's column, given by name or as an array. Missing values are still in."""
     sources = {"x": x, **{role: options.get(role) for role in ("y", "weight", "certainty")}}
@@ -73,6 +83,7 @@ def read_units(data: Any, x: Hashable | None, options: Mapping[str, Any]) -> Uni
         if source is None and role != "x":
             continue
         if not _is_name(source) or (frame is None and role == "x"):
+            _check_index(role, source, data if frame is None else frame)
             name = getattr(source, "name", None)
             names[role] = name if isinstance(name, str) and name else None
             columns[role] = flags(source, role) if role == "certainty" else to_numbers(source, role)

@@ -73,12 +73,11 @@ def test_a_distribution(run):
 
 def test_fit_goes_from_a_pilot_to_boundaries(run):
     arguments = "fit", EXAMPLE, "--x", "area", "--y", "harvest", "--strata", 3, "--n", 90
-    steps, printed = json.loads(run(*arguments, "--json").stdout), run(*arguments).stdout
-    assert steps["distributions"][0]["family"] == "lognormal"
-    assert (
-        steps["design"]["settings"]["model"]["slope"]
-        == steps["regression"]["coefficients"][1]["estimate"]
-    )
+    design, printed = json.loads(run(*arguments, "--json").stdout), run(*arguments).stdout
+    steps = json.loads(run(*arguments[:6], "--json").stdout)
+    assert design["details"]["fit"] == steps
+    assert next(row["family"] for row in steps if row["step"] == "distribution") == "lognormal"
+    assert design["settings"]["model"]["slope"] == steps[1]["estimate"]
     assert all(word in printed for word in ("lack_of_fit", "ks_statistic", "On the y scale"))
 
 
@@ -129,7 +128,7 @@ def test_row_numbers_are_the_files_after_a_filter(run):
         (["stratify", EXAMPLE, *ASKED, "--model", "linear:1"], "INTERCEPT"),
         (["stratify", EXAMPLE, *ASKED, "--out", EXAMPLE], "is an input"),
         (["stratify", EXAMPLE, *ASKED, "--out", "absent/d.json"], "folder does not exist"),
-        (["stratify", "--distribution", "weibull:2,13", *ASKED[2:]], "c=NUMBER"),
+        (["stratify", "--distribution", "weibull:2,13", *ASKED[2:]], "shape=NUMBER"),
         (["compare", EXAMPLE, *ASKED, "--out", "table.doc"], "format"),
         (["select", EXAMPLE, "--design", EXAMPLE], "not a design document"),
         (["allocate", EXAMPLE, "--n", 9], "--stratum"),
@@ -224,3 +223,46 @@ def test_ctrl_c_stops_a_long_search(tmp_path):
         child.send_signal(signal.SIGINT)
         errors = child.communicate()[1]
     assert (child.returncode, "Traceback" in errors) == (130, False)
+
+
+def test_a_new_draw_keeps_an_earlier_or_edited_sample(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run("stratify", EXAMPLE, *ASKED, "--out", "d.json")
+    select = "select", EXAMPLE, "--design", "d.json", "--out", "s.csv", "--seed"
+    run(*select, 1, "--spares", 2)
+    assert run(*select, 1).stderr == ""
+    Path("s.csv").write_text(audited := Path("s.csv").read_text().replace("corn", "checked"))
+    assert "s.old1.csv" in run(*select, 2).stderr
+    assert Path("s.old1.csv").read_text() == audited
+    assert json.loads(Path("s.old1.draw.json").read_text())["seed"] == 1
+    assert [path.name for path in tmp_path.glob("*spares*")] == ["s.old1.spares.csv"]
+
+
+def test_a_lost_top_stratum_is_caught_after_renaming(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run("stratify", EXAMPLE, *ASKED, "--out", "d.json")
+    run("select", EXAMPLE, "--design", "d.json", "--out", "s.csv", "--seed", 1)
+    pd.read_csv("s.csv").query("stratum < 5").to_csv("back.csv", index=False)
+    estimate = "estimate", "back.csv", "--y", "harvest"
+    assert "1,914 units in 4 strata" in run(*estimate).stderr
+    assert "all of stratum 5" in run(*estimate, "--draw", "s.draw.json", status=2).stderr
+
+
+def test_a_forgotten_filter_is_named(run, tmp_path):
+    run("stratify", EXAMPLE, *ASKED, "--where", "area>5", "--out", tmp_path / "d.json")
+    result = run("select", EXAMPLE, "--design", tmp_path / "d.json", "--seed", 1, status=2)
+    assert "--where 'area>5'" in result.stderr
+
+
+def test_what_may_be_a_slip_is_pointed_out(run):
+    assert (
+        "write 1500"
+        in run("stratify", EXAMPLE, "--x", "area", "--boundaries", "1,500", "--n", 50).stderr
+    )
+    assert "thousands" in run("frontier", EXAMPLE, "--x", "area", "--n", "1,000", status=2).stderr
+    result = run(
+        "allocate", "-", "--summary", "--n", 9, input="population_size,stdev\n50,1\n20,9\n"
+    )
+    assert ("stdev" in result.stderr, "proportional" in result.stdout) == (True, True)
+    assert "for the mean, at 95%" in run("stratify", EXAMPLE, *ASKED[:4], "--margin", 5000).stdout
+    assert ".json" in run("stratify", EXAMPLE, *ASKED, "--out", "d.xlsx", status=2).stderr

@@ -52,6 +52,8 @@ def test_a_design_cannot_be_changed(frame):
     design = so.Design.load(STORED / "size.json")
     with pytest.raises(AttributeError):
         design.optimal = False
+    with pytest.raises(TypeError):
+        design.settings["n"] = 5
     table = design.table
     table["sample_size"] = 0
     assert design.table["sample_size"].sum() == design.sample_size

@@ -210,3 +210,8 @@ def test_a_cv_that_was_not_found_is_not_called_impossible():
     x, model = [4, 5, 7, 10, 18, 37, 54, 72, 72, 83, 92, 100], so.LogLinear(0, 1, 0, (0.8, 0.4))
     with pytest.raises(so.InfeasibleError, match="one may exist"):
         so.stratify(x, strata=2, cv=0.23, max_n=4, model=model)
+
+
+def test_a_series_in_another_order_is_not_matched_by_position(farms):
+    with pytest.raises(so.InputError, match="another index"):
+        so.stratify(farms.sort_values("area"), "area", y=farms["harvest"], strata=3, n=30)

@@ -8,9 +8,9 @@ import typer
 
 import stratopt
 
-from ..errors import InputError
+from ..errors import InputError, listing, notify
 from .options import Goal, Rules, given, option, parse_list
-from .output import Output, protect_inputs
+from .output import Output
 from .plotting import Plotting
 from .reading import File, Reading
 from .running import announce_compiling
@@ -60,6 +60,9 @@ def _from_summary(frame: Any, stratum: list[str], options: dict[str, Any]) -> "s
         raise InputError(f"--{flag} needs a frame with a row for each unit. Leave it out.")
     present = {str(name).strip().casefold() for name in frame.columns}
     columns = {name: numeric_column(frame, name) for name in _SUMMARY_COLUMNS if name in present}
+    named = {str(name).strip().casefold() for name in (*stratum, options.get("cost"))}
+    if unused := sorted(present - {"stratum", "population_size", *_SUMMARY_COLUMNS, *named}):
+        notify(f"Not used: column {listing(unused)}. A summary has {', '.join(_SUMMARY_COLUMNS)}.")
     options = {**{_SUMMARY_COLUMNS[name]: values for name, values in columns.items()}, **options}
     if isinstance(options.get("cost"), str):
         options["cost"] = numeric_column(frame, options["cost"])
@@ -103,7 +106,7 @@ def allocate(
     plotting: Plotting,
 ) -> None:
     """Find sample sizes for strata that already exist as columns."""
-    protect_inputs(output.out, file)
+    output.check_design(file)
     plotting.check(output.out, file)
     options = {**given(goal, rules, merging), **lists.parsed()}
     extras = {"y": y or None, "range_divisor": range_divisor, "cost": cost}
@@ -119,6 +122,6 @@ def allocate(
         design = stratopt.allocate(frame, stratum, **options)
     else:
         raise InputError("Name the stratum columns with --stratum, or give a --summary file.")
-    output.design(design)
+    output.design(design, reading.options())
     boxes = [partial(stratopt.plot_stratum_sizes, design)] if given(merging) else []
     plotting.save(partial(stratopt.plot_design, design), *boxes)

@@ -23,7 +23,7 @@ from .options import (
     option,
     parse_number,
 )
-from .output import Output, protect_inputs
+from .output import Output
 from .plotting import Plotting
 from .reading import Reading
 from .running import announce_compiling
@@ -77,7 +77,7 @@ def stratify(
     plotting: Plotting,
 ) -> None:
     """Find the best stratum boundaries and sample sizes, and prove that none are better."""
-    protect_inputs(output.out, file)
+    output.check_design(file)
     plotting.check(output.out, file)
     options = {"strata": strata, **given(goal, constraints, method, density, grid)}
     if (file is None) == (density.distribution is None):
@@ -101,6 +101,6 @@ def stratify(
             design = stratopt.stratify_domains(frame, x, by, domain_cv=own, **options)
         else:
             design = stratopt.stratify(frame, x, **options)
-    output.design(design)
+    output.design(design, reading.options())
     in_memory = cluster == Cluster()
     plotting.save(partial(stratopt.plot_design, design, frame if in_memory else None))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -119,6 +120,9 @@ def estimate(
     *,
     y: Annotated[list[str], typer.Option("--y", help="The column to estimate; may be repeated.")],
     stat: Annotated[str, typer.Option(help=f"{_STATS}, ratio, table or count.")] = "mean",
+    draw: Annotated[
+        str | None, option("Sample", "The record of the draw; by default NAME.draw.json.")
+    ] = None,
     statistic: Statistic,
     sample: Sample,
     reading: Reading,
@@ -130,23 +134,23 @@ def estimate(
 
     options = _options(statistic, sample)
     frame = reading.read(file)
-    record = None if file == "-" else record_path(file)
+    record = Path(draw) if draw else None if file == "-" else record_path(file)
     output.check_table(file, None if record is None else str(record))
     plotting.check(output.out, file)
     if plotting.plot is not None and stat in ("proportion", "table", "count"):
         raise InputError(
             f"--plot draws numbers, and --stat {stat} is of categories. Leave one out."
         )
-    if record is not None and record.exists():
+    if record is not None and (draw or record.exists()):
         frame.attrs["draw"] = load_record(record)
     table = stratopt.estimate(frame, y, stat=stat, **options)
     output.table(table, table.drop(columns=["interval", "confidence"]))
     if not output.json and output.out != "-":
         print(f"\n{_interval_line(table, statistic.side)}")
     weighting = {name: options[name] for name in _WEIGHTING if name in options}
-    draw = partial(stratopt.plot_sample, frame, **weighting)
+    plot = partial(stratopt.plot_sample, frame, **weighting)
     kinds = ("histogram", "box", "density")
-    plotting.save(*(partial(draw, name, kind=kind) for name in y for kind in kinds), columns=3)
+    plotting.save(*(partial(plot, name, kind=kind) for name in y for kind in kinds), columns=3)
 
 
 def simulate(

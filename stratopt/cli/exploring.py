@@ -10,6 +10,7 @@ import typer
 import stratopt
 
 from ..errors import InputError, counted
+from ..text import cell_text
 from .cluster import Scheduler, client
 from .options import (
     By,
@@ -28,7 +29,7 @@ from .plotting import Plotting
 from .reading import File, Reading
 from .running import announce_compiling, say
 
-_MAX_RANGE = 1000
+_MAX_RANGE, _MOST_SHOWN = 1000, 40
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def _tell_remarks(table: Any, names: list[str]) -> None:
     for row in table.to_dict("records"):
         for kind in ("error", "note"):
             if isinstance(row[kind], str):
-                say(f"{' '.join(str(row[name]) for name in names)}: {row[kind]}")
+                say(f"{', '.join(f'{name} {cell_text(row[name])}' for name in names)}: {row[kind]}")
 
 
 def compare(
@@ -186,7 +187,9 @@ def batch(
     names = list(table.columns[: list(table.columns).index("target")])
     shown = [*names, "target", "target_value", "population_size", "sample_size", "cv", "optimal"]
     shown += [name for name in ("allocation", "method") if table[name].nunique() > 1]
-    output.table(table, table[shown])
+    output.table(table, table[shown].head(_MOST_SHOWN) if scratch else table[shown])
+    if scratch and len(table) > _MOST_SHOWN and not output.json:
+        print(f"... and {len(table) - _MOST_SHOWN:,} more in {output.out}")
     if scratch:
         os.remove(scratch)
     failed = table[table["error"].notna()]

@@ -1,5 +1,6 @@
 """The command that goes from a pilot survey to boundaries, showing each step."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
 
@@ -11,9 +12,17 @@ from ..errors import InputError
 from ..text import short_number
 from .designing import Grid, from_distribution
 from .options import Count, Goal, Missing, given, option, parse_list
-from .output import Output, print_table, protect_inputs, table_rows
+from .output import Output, print_table, table_rows
 from .plotting import Plotting
 from .reading import File, Reading
+
+
+def _step_rows(regression: Any, fits: Any) -> list[dict[str, Any]]:
+    tables = {"distribution": fits}
+    if regression is not None:
+        anova = regression.anova.assign(r_squared=regression.r_squared)
+        tables = {"coefficient": regression.coefficients, "anova": anova, **tables}
+    return [{"step": step, **row} for step, table in tables.items() for row in table_rows(table)]
 
 
 def _print_steps(x: str, y: str | None, regression: Any, fits: Any) -> None:
@@ -70,7 +79,7 @@ def fit(
     from ..fitting import FAMILIES, pilot_columns
     from ..options import choice
 
-    protect_inputs(output.out, file)
+    output.check_design(file)
     plotting.check(output.out, file)
     options = given(goal, grid)
     if strata is None and (options or output.out):
@@ -89,28 +98,19 @@ def fit(
         None,
         parse_list("support", support) if support else [pilot["x"].min(), pilot["x"].max()],
     )
+    fits = fits.drop(columns="distribution")
+    steps = _step_rows(regression, fits)
     if strata is not None:
         options.update(distribution=chosen["distribution"], model=regression and regression.model)
         design = from_distribution({**options, "strata": strata, "support": ends})
-        design.settings["x"] = x
+        details = {**design.details, "fit": steps}
+        design = replace(design, settings={**design.settings, "x": x}, details=details)
     plotting.save(*_panels(pilot, x, y, chosen["distribution"], design))
-    fits = fits.drop(columns="distribution")
-    if not output.json:
+    if not output.json and output.out != "-":
         _print_steps(x, y, regression, fits)
         if design is not None:
             print(f"\nBoundaries from the {chosen['family']} fit on {ends[0]:g} to {ends[1]:g}\n")
-            output.design(design)
-        return
-    if design is not None and output.out is not None and output.out != "-":
-        design.save(output.out)
-    tables = regression and {
-        "coefficients": table_rows(regression.coefficients),
-        "anova": table_rows(regression.anova),
-        "r_squared": regression.r_squared if regression.r_squared >= 0 else None,
-    }
-    steps = {
-        "regression": tables,
-        "distributions": table_rows(fits),
-        "design": design and design.to_dict(),
-    }
-    print(json_text(steps), end="")
+    if design is not None:
+        output.design(design)
+    elif output.json:
+        print(json_text(steps), end="")

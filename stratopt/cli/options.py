@@ -1,11 +1,12 @@
 """Option groups of the commands that design a sample, named as in Python."""
 
+import re
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import typer
 
-from ..errors import InputError
+from ..errors import InputError, notify
 
 
 def option(panel: str, text: str, *names: str) -> Any:
@@ -27,6 +28,13 @@ def parse_number(name: str, text: str) -> float:
 def parse_list(name: str, texts: str | list[str]) -> list[float]:
     """Numbers separated by commas or spaces, in one use of an option or several."""
     joined = texts if isinstance(texts, str) else " ".join(texts)
+    flag = f"--{name.replace('_', '-')} {joined}"
+    if re.search(r"\d,0\d\d\b", joined):
+        raise InputError(
+            f"In {flag}, commas separate values. Write numbers without thousands marks."
+        )
+    if re.fullmatch(r"\d{1,2}(,\d{3})+", joined):
+        notify(f"{flag} is read as a list. For one number, write {joined.replace(',', '')}.")
     return [parse_number(name, item) for item in joined.replace(",", " ").split()]
 
 
@@ -66,7 +74,10 @@ def parse_distribution(text: str) -> Any:
     pairs = [item.partition("=") for item in arguments.replace(",", " ").split()]
     values = {shapes[0] if key == "shape" and shapes else key: value for key, _, value in pairs}
     if not set(shapes) <= values.keys() <= {*shapes, "loc", "scale"}:
-        keys = ",".join(f"{key}=NUMBER" for key in (*shapes, "loc", "scale"))
+        keys = ",".join(
+            f"{key}=NUMBER"
+            for key in (*(["shape"] if len(shapes) == 1 else shapes), "loc", "scale")
+        )
         raise InputError(f"Give it as --distribution {name}:{keys}; loc and scale are optional.")
     return family(**{key: parse_number("distribution", value) for key, value in values.items()})
 

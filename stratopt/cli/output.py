@@ -1,13 +1,13 @@
 """Where a command's result goes: a table for people, strict JSON, or a file."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..errors import InputError
-from ..files.destinations import check_place, check_writable
+from ..files.destinations import ENDINGS, check_place, check_writable, ending
 from ..progress import finish
 from ..text import cell_text, percent, table_text
 
@@ -66,10 +66,18 @@ class Output:
         if self.out == "-" and self.json:
             raise InputError("--json and --out - both print the result. Give one of them.")
 
-    def design(self, design: "Design") -> None:
+    def check_design(self, *inputs: str | None) -> None:
+        protect_inputs(self.out, *inputs)
+        if self.out is not None and ending(self.out) in set(ENDINGS) - {".json"}:
+            raise InputError(f"A design is a JSON document, not {self.out}. End its name in .json.")
+
+    def design(self, design: "Design", reading: dict[str, Any] | None = None) -> None:
+        """`reading` is how the frame was read, which a later command may have to repeat."""
         from ..document import json_text
         from ..summary import design_text
 
+        if reading:
+            design = replace(design, details={**design.details, "reading": reading})
         finish()
         try:  # print even if saving fails, so that the work is not lost
             if self.out is not None and self.out != "-":

@@ -37,9 +37,9 @@ def report(
     from ..reporting.commands import Source
     from ..reporting.reports import write_report
 
-    if out == "-":
-        raise InputError("The report is a file. Name it, as in --out report.html.")
     protect_inputs(out, file, design, draw, *(estimates or ()))
+    if not out.lower().endswith((".html", ".htm")):
+        raise InputError("The report is a file in HTML. Name it so, as in --out report.html.")
     plan = stratopt.Design.load(design)
     tables = [stratopt.read_frame(path, as_text=True, decimal=".") for path in estimates or ()]
     # Labels and ids are read as the commands that made the design and the draw read them.

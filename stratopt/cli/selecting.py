@@ -1,7 +1,6 @@
 """The command that draws a sample."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -39,14 +38,9 @@ class Drawing:
     prefix: Annotated[str | None, option("Output", "For the names of the added columns.")] = None
 
 
-def _spares_path(out: str) -> str:
-    path = Path(out)
-    return str(path.with_name(f"{path.stem}.spares{path.suffix}"))
-
-
 def _deliver(sample: "pd.DataFrame", spares: "pd.DataFrame | None", output: Output) -> None:
-    from ..document import json_text, write_json
-    from ..draws import record_path
+    from ..document import json_text
+    from ..draws import record_path, spares_path, write_draw
     from ..files import write_table
     from .output import table_rows
 
@@ -58,11 +52,9 @@ def _deliver(sample: "pd.DataFrame", spares: "pd.DataFrame | None", output: Outp
         say(f"{drawn}. Use --out to keep the record of the draw.")
     else:
         assert output.out is not None
-        write_table(sample, output.out)
-        write_json(record, record_path(output.out))
+        write_draw(sample, spares, output.out)
         if spares is not None:
-            write_table(spares, _spares_path(output.out))
-            drawn += f" (spares in {_spares_path(output.out)})"
+            drawn += f" (spares in {spares_path(output.out)})"
         (say if output.json else print)(f"{drawn}: {output.out}, {record_path(output.out)}")
     if output.json:
         print(json_text(table_rows(sample)), end="")
@@ -82,7 +74,7 @@ def select(
     output: Output,
 ) -> None:
     """Draw a design's sample from its frame."""
-    from ..draws import load_record, record_path
+    from ..draws import load_record, record_path, spares_path
 
     options = given(drawing)
     if (design is None) == (replay is None) or (replay and options):
@@ -90,8 +82,8 @@ def select(
     output.check_table(file, design, replay)
     if output.out not in (None, "-"):
         out = str(output.out)
-        for path in (str(record_path(out)), spares and _spares_path(out)):
-            protect_inputs(path or None, file, design, replay)
+        for path in (record_path(out), spares_path(out)):
+            protect_inputs(str(path), file, design, replay)
     elif spares:
         raise InputError("--spares are written beside the sample. Name its file with --out.")
     plan = load_record(replay) if replay else stratopt.Design.load(str(design))

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ..columns import as_frame
+from ..draws import as_record
 from ..errors import InputError, notify
 from ..groups import Groups, Label, group_rows, label_columns, label_text
 from ..options import as_list, choice, number
@@ -54,6 +55,7 @@ def estimate(
     stratum_size: Sizes | None = None,
     population_size: int | None = None,
     prefix: str | None = None,
+    draw: Any = None,
     post_stratum: Columns | None = None,
     post_stratum_size: Sizes | None = None,
     post_variance: str = "linear",
@@ -71,6 +73,7 @@ def estimate(
     `stat` is mean, total, proportion (of yes), variance, quantile, ratio (to `x`), table (the
     share of each category) or count (their sizes); `by` names the columns of domains.
     `estimator` (difference, ratio or regression) uses a book value `x` with a known `x_total`.
+    `draw` is the record of the draw, or its file, for a sample that no longer carries it.
     A sample drawn elsewhere needs `stratum` and `stratum_size`, or `population_size` if it has
     no strata. `missing` is error, reweight or drop; `single_unit` is error, adjust, average or
     certainty; `side` is both, lower or upper; `interval` is t or normal.
@@ -89,6 +92,8 @@ def estimate(
     choice("missing", missing, ("error", "reweight", "drop"))
     frame = as_frame(sample).copy(deep=False)
     record = frame.attrs.pop("draw", None)  # pandas would copy it with every column
+    if draw is not None:
+        record = as_record(draw)
     if not len(frame):
         raise InputError("The sample has no rows. Check the file and any filters.")
     strata = read_strata(
@@ -103,6 +108,7 @@ def estimate(
     known = read_post_strata(frame, strata, post_stratum, post_stratum_size, post_variance)
     everything = Groups([], [()], np.zeros(len(frame), np.int64))
     domains = group_rows(frame, by) if as_list(by) else everything
+    notify(*domains.notices())
     by_stratum = bool(strata.groups.names) and set(strata.groups.names) <= set(domains.names)
     second = [] if x is None else [numbers(frame, x)]
     rows, inner_names = [], ["quantile"] * (stat == "quantile")

@@ -147,7 +147,7 @@ def _implied_counts(frame: pd.DataFrame, groups: Groups, size: Floats, prefix: s
     drawn[groups.codes] = np.rint(implied)
     # Rounded probabilities are trusted only as far as they point to one whole number.
     if np.abs(implied - drawn[groups.codes]).max() < 0.01 and drawn.all():
-        _notice_skipped_numbers(groups)
+        _notice_coverage(groups, size)
         return drawn
     notify(
         f"Column '{prefix}probability' is not a stratum's sample size over its size, and is not "
@@ -156,16 +156,17 @@ def _implied_counts(frame: pd.DataFrame, groups: Groups, size: Floats, prefix: s
     return held
 
 
-def _notice_skipped_numbers(groups: Groups) -> None:
-    """select numbers its strata from 1, so a gap is a stratum without rows."""
+def _notice_coverage(groups: Groups, size: Floats) -> None:
+    """select numbers its strata from 1, so a gap is a stratum without rows; a lost last is none."""
     labels = {label_text(label) for label in groups.labels}
     if all(label.isdecimal() for label in labels):
-        expected = map(str, range(1, len(labels) + 1))
-        if skipped := [number for number in expected if number not in labels]:
-            notify(
-                f"The sample has no stratum {skipped[0]}, and no record of its draw. If that "
-                "stratum was take-none or its rows were removed, the estimate leaves it out."
-            )
+        skipped = [number for number in range(1, len(labels) + 1) if str(number) not in labels]
+        notify(
+            f"The sample has {f'no stratum {skipped[0]}, and ' if skipped else ''}no record of its "
+            f"draw. It covers {counted(size.sum(), 'unit')} in "
+            f"{counted(len(size), 'stratum', 'strata')}, and the estimate leaves out any other. "
+            "Give the record as draw (--draw) to have that checked."
+        )
 
 
 def _check_rows(

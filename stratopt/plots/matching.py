@@ -12,7 +12,7 @@ from ..design import Design
 from ..errors import InputError
 from ..fingerprints import fingerprint_text, labelled_digest, values_digest
 from ..groups import group_rows
-from ..selection import as_units
+from ..selection import as_units, wrong_frame
 from ..units import Floats
 
 
@@ -39,11 +39,8 @@ def column_of(frame: pd.DataFrame, name: Any) -> Hashable | None:
         return None
 
 
-def refuse(cause: str) -> NoReturn:
-    raise InputError(
-        f"This is not the frame that the design was built on: {cause}. Give that frame, read with "
-        "the same options, or make a design for this one."
-    )
+def refuse(design: Design, cause: str) -> NoReturn:
+    raise InputError(f"{wrong_frame(design, cause)}, or make a design for this one.")
 
 
 def _weighted_digest(design: Design, frame: pd.DataFrame, x: Floats, weights: Floats) -> int:
@@ -70,8 +67,8 @@ def match(design: Design, data: Any, x: Hashable | None = None) -> Matched:
         digest = _weighted_digest(design, counted[inside], values, weights)
     sizes = np.bincount(stratum - 1, weights, len(design._columns["stratum"]))
     if sizes.sum() != design.population_size:
-        refuse(f"it has {sizes.sum():,.0f} usable units, not {design.population_size:,}")
+        refuse(design, f"it has {sizes.sum():,.0f} usable units, not {design.population_size:,}")
     same_sizes = sizes.tolist() == design._columns["population_size"]
     if not same_sizes or fingerprint_text(digest) != design.fingerprint:
-        refuse("its values or labels differ")
+        refuse(design, "its values or labels differ")
     return Matched(frame, rows, stratum, values, weights)

@@ -41,7 +41,7 @@ def _check_study_variable(design: Design, units: Matched) -> None:
         found["sd"] = np.sqrt(squares / np.maximum(sizes - design.settings.get("ddof", 1), 1))
     rounding = 1e-9 * np.abs(values).max()
     if not all(np.allclose(own, columns[name], 1e-6, rounding) for name, own in found.items()):
-        refuse(f"the values of its column {names[0]!r} differ")
+        refuse(design, f"the values of its column {names[0]!r} differ")
 
 
 def _alternatives(design: Design, recipe: Recipe | str) -> Iterator[str]:

@@ -35,7 +35,10 @@ def test_the_prefix_comes_from_the_record(farms, design, sample):
     prefixed = so.select(farms.assign(stratum=0), design, seed=1, prefix="s_")
     expected = so.estimate(sample, "harvest")
     pd.testing.assert_frame_equal(quietly(prefixed, "harvest"), expected)
-    pd.testing.assert_frame_equal(quietly(unrecorded(prefixed), "harvest", prefix="s_"), expected)
+    with pytest.warns(so.StratoptWarning, match="no record of its draw. It covers 2,000 units"):
+        found = so.estimate(unrecorded(prefixed), "harvest", prefix="s_")
+    pd.testing.assert_frame_equal(found, expected)
+    pd.testing.assert_frame_equal(quietly(unrecorded(prefixed), "harvest", draw=prefixed), expected)
 
 
 def test_the_part_of_the_frame_left_out_is_named(farms):

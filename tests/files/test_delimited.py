@@ -22,6 +22,11 @@ FRAME = {
 }
 
 
+def short_name(value):
+    """Archives hold a time stamp, and parallel workers must agree on every test's name."""
+    return "bytes" if isinstance(value, bytes) else repr(value)[:40]
+
+
 def zipped(**members):
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -163,7 +168,7 @@ def test_guesses_are_reported(read, way, notice):
         ("id,v\nМир,1\n".encode("cp1251"), {"encoding": "cp1251"}, {"id": ["Мир"], "v": [1]}),
         (zipped(a="v\n1\n", b="v\n2\n"), {"sheet": "b"}, {"v": [2]}),
     ],
-    ids=lambda value: repr(value)[:40],
+    ids=short_name,
 )
 def test_layouts(read, content, options, expected):
     assert read(content, **options).to_dict("list") == expected
@@ -207,7 +212,7 @@ def test_a_unit_with_a_blank_is_kept(read, content, values):
         (zipped(a="v\n1\n")[:-30], "damaged"),
         (zipped(a="v\n1\n", b="v\n2\n"), "2 files: 'a', 'b'.*--sheet"),
     ],
-    ids=lambda value: repr(value)[:40],
+    ids=short_name,
 )
 def test_refusals_name_the_cause(read, content, message):
     with pytest.raises(InputError, match=message):

@@ -135,3 +135,18 @@ def test_a_stray_cell_far_away_is_refused(tmp_path):
         sheet.write("XFD1048576", 1)
     with pytest.raises(InputError, match="reaches cell XFD1048576"):
         read_frame(tmp_path / "book.xlsx")
+
+
+def test_old_excel_workbooks(tmp_path):
+    import xlwt
+
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Farms")
+    for row, cells in enumerate([("id", "area"), ("007", 1.5), ("07", 1234)]):
+        for column, value in enumerate(cells):
+            sheet.write(row, column, value)
+    book.save(str(tmp_path / "frame.xls"))
+    assert read_frame(tmp_path / "frame.xls").to_dict("list") == {
+        "id": ["007", "07"],
+        "area": [1.5, 1234],
+    }
