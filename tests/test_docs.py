@@ -28,7 +28,7 @@ def test_examples(page, tmp_path, monkeypatch):
     for language, code in re.findall(r"^```(sh|python)\n(.*?)^```", read(page), re.S | re.M):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
-        elif "pip install" not in code:  # the build session and .ci/run run those
+        elif "pip install" not in code:  # `nox -s build` and .ci/run run those
             done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
 

@@ -269,6 +269,7 @@ def search(rows: Rows, stages: Records, states: Records, space: Workspace, wante
         room = state.max_arcs - held + len(graph.arcs)
         block_count, arc_count = count_children(graph)
         while can_refine and arc_count > room:
+            state.work += len(graph.arcs) / 8
             can_refine = _split_fewer(graph)
             block_count, arc_count = count_children(graph)
         if can_refine:
