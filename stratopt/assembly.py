@@ -62,6 +62,12 @@ def precision_fields(strata: Strata, units: Floats) -> dict[str, Any]:
     }
 
 
+def omission_details(strata: Strata, units: Floats) -> dict[str, Any]:
+    total = strata.total
+    rrmse = math.sqrt(strata.error(units)) / abs(total) if total else None
+    return {"bias": 0.0 - strata.left_out, "rrmse": rrmse}
+
+
 def criterion_value(
     strata: Strata, units: Floats, target: Target, costed: bool
 ) -> tuple[str, float]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .columns import as_frame, file_rows, find_column, is_table, numeric_column
+from .columns import as_frame, file_rows, is_table, numeric_column, stored_column
 from .errors import InputError, listing
 from .fingerprints import labelled_digest, values_digest
 from .groups import Groups, group_rows, label_key, label_text
@@ -89,10 +89,7 @@ def _size_column(
     if frame is None or x is not None:
         return x
     name = design.settings.get("x")
-    if name is None:
-        return None
-    by_text = {str(column): column for column in frame.columns}
-    return by_text[name] if name in by_text else find_column(frame, name)
+    return None if name is None else stored_column(frame, name)
 
 
 def assign(

@@ -76,6 +76,11 @@ def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable:
     return names[locate(names, name, stacked=stacked)]
 
 
+def stored_column(frame: pd.DataFrame, name: str) -> Hashable:
+    """As `find_column`, for a name from a design or a draw, which hold every name as text."""
+    return find_column(frame, next((own for own in frame.columns if str(own) == name), name))
+
+
 def file_rows(frame: pd.DataFrame) -> NDArray[np.int64] | None:
     """Each row's place in its file, from 0, where `where` has made that differ from its own."""
     index = frame.index

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from . import document
+from .errors import InputError
 from .version import __version__
 
 TOLERANCE = 1e-9  # the widest gap that is called optimal
@@ -137,6 +138,11 @@ class Design:
         from .summary import design_html
 
         return design_html(self)
+
+
+def require_design(design: Any) -> None:
+    if not isinstance(design, Design):
+        raise InputError("design must be a Design. Read a saved one with Design.load.")
 
 
 def proof(criterion: str, objective: float | None, bound: float | None) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """One Design from the solved problems of several domains."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from .assembly import (
     allocation_notices,
     criterion_value,
+    omission_details,
     precision_fields,
     size_columns,
     srs_variance,
@@ -66,10 +66,7 @@ def _domain_rows(
 ) -> list[dict[str, Any]]:
     problem = domain.problem
     columns = size_columns(problem, answer.cuts, moments, part, units)
-    boundaries: list[Any] = answer.boundaries or problem.boundaries(answer.cuts)
-    if problem.population.above is not None:
-        boundaries = [*boundaries, problem.settings.take_all_above]
-    columns["boundary"] = [*boundaries, None, None][: len(columns["stratum"])]
+    columns["boundary"] = [*problem.boundaries(answer), None, None][: len(columns["stratum"])]
     if domain.has_certainty:
         columns["certainty"][-1] = True
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
@@ -140,9 +137,7 @@ def combine(
     stored.update(by=names, domain_cv=domains[0].cv if same else targets or None)
     details.update(label_columns=label_names, domains=summaries)
     if settings.take_none:
-        total = strata.total
-        rrmse = math.sqrt(strata.error(units)) / abs(total) if total else None
-        details.update(bias=0.0 - strata.left_out, rrmse=rrmse)
+        details.update(omission_details(strata, units))
     noise = np.concatenate([own["noise"] for own in moments])[filled]
     checksum = labelled_digest(
         (domain.labels, domain.problem.population.digest) for domain in domains

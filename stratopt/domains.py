@@ -119,7 +119,7 @@ def _split(
 
 def _solve_alone(domain: Domain, target: Target) -> Answer:
     problem = domain.problem
-    strata = problem.strata(problem.moments(problem.latest))
+    strata = problem.strata_at(problem.latest)
     try:
         if domain.is_whole:
             if strata.total:
@@ -154,7 +154,7 @@ def _share(domains: list[Domain], settings: Settings) -> tuple[list[Answer], flo
             raise too_small(target, sum(floors), f"{needs} in {counted(len(domains), 'domain')}")
         check_capacity(most, sum(sizes), np.inf, "max_n")
     else:  # an equal part of the variance for each domain is one way to meet the target
-        parts = [d.problem.strata(d.problem.moments(d.problem.latest)) for d in domains]
+        parts = [d.problem.strata_at(d.problem.latest) for d in domains]
         limit = Strata.joined(parts).limit(target)
         alone = [Search(d.problem, VARIANCE, limit / len(domains), by_count=True) for d in domains]
         most = np.maximum([search.solution().cost for search in alone], floors).sum()

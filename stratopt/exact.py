@@ -45,7 +45,7 @@ def cheapest_design(problem: Problem, by_count: bool) -> tuple[Cuts, float]:
         return solution.cuts, solution.cost
     least = stages["min_n"]
     if forced:
-        least = problem.strata(problem.moments(problem.latest)).least[: len(stages)]
+        least = problem.strata_at(problem.latest).least[: len(stages)]
     own = least.sum() if by_count else stages["cost"] @ least
     return problem.latest, float(own) + aside_totals(problem, by_count)[0]
 
@@ -105,12 +105,12 @@ def _reach_moving_total(problem: Problem, target: Target) -> Solution:
     lowered until a design meets the CV of its own total.
     """
     survival = problem.all_stages["survival"]
-    strata = problem.strata(problem.moments(problem.latest))
+    strata = problem.strata_at(problem.latest)
     assert strata.mean is not None
     limit = (target.value * survival.max() * (strata.size * strata.mean / survival).sum()) ** 2
     solution = first = _reach(Search(problem, VARIANCE, limit), target)
     while True:
-        allowed = problem.strata(problem.moments(solution.cuts)).limit(target)
+        allowed = problem.strata_at(solution.cuts).limit(target)
         if solution.variance <= allowed * (1 + LEEWAY):
             return replace(solution, bound=first.bound)
         limit = min(allowed, limit * (1 - 1e-9))
@@ -123,7 +123,7 @@ def opening_search(problem: Problem, target: Target) -> Search:
     if not target.is_precision:
         start, limit = affordable_start(problem, target), target.value - target.overhead
         return Search(problem, BUDGET, limit, by_count=target.name == "n", start=start)
-    return Search(problem, VARIANCE, problem.strata(problem.moments(problem.latest)).limit(target))
+    return Search(problem, VARIANCE, problem.strata_at(problem.latest).limit(target))
 
 
 def solve_neyman(problem: Problem, target: Target, opening: Search | None = None) -> Solution:

@@ -1,6 +1,5 @@
 """Choose how to solve a problem, and turn the answer into a Design."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +9,7 @@ from . import exact
 from .assembly import (
     allocation_notices,
     criterion_value,
+    omission_details,
     precision_fields,
     size_columns,
     srs_variance,
@@ -82,16 +82,6 @@ def data_fields(
     return {**names, **settings.to_dict()}, {"variable": variable}
 
 
-def _omission(strata: Strata, units: Floats, notices: list[str]) -> dict[str, Any]:
-    if not strata.size[0]:
-        notices.append(
-            "Leaving out the smallest units gains nothing: no take-none stratum is made."
-        )
-    total = strata.total
-    rrmse = math.sqrt(strata.error(units)) / abs(total) if total else None
-    return {"bias": 0.0 - strata.left_out, "rrmse": rrmse}
-
-
 def assemble(problem: Problem, answer: Answer) -> Design:
     population, settings, target = problem.population, problem.settings, problem.settings.target
     moments = problem.moments(answer.cuts)
@@ -114,18 +104,18 @@ def assemble(problem: Problem, answer: Answer) -> Design:
         notices.append("With n fixed, costs change nothing. Give budget, cv or margin to use them.")
     stored, details = data_fields(population, settings)
     if settings.take_none:
-        details.update(_omission(strata, units, notices))
-    boundaries = problem.boundaries(answer.cuts) if answer.boundaries is None else answer.boundaries
-    if settings.take_all_above is not None:
-        if population.above is None:
-            notices.append(f"No unit is past take_all_above={settings.take_all_above:,.15g}.")
-        else:
-            boundaries = [*boundaries, settings.take_all_above]
+        details.update(omission_details(strata, units))
+        if not strata.size[0]:
+            notices.append(
+                "Leaving out the smallest units gains nothing: no take-none stratum is made."
+            )
+    if settings.take_all_above is not None and population.above is None:
+        notices.append(f"No unit is past take_all_above={settings.take_all_above:,.15g}.")
     filled = strata.size > 0
     return Design(
         kind="size",
         method=settings.method,
-        boundaries=tuple(boundaries),
+        boundaries=tuple(problem.boundaries(answer)),
         closed=settings.closed,
         **precision_fields(strata, units),
         srs_variance=srs_variance(

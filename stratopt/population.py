@@ -14,7 +14,7 @@ from .limits import MAX_MAGNITUDE
 from .models import RandomReplacement, conditional_moments
 from .settings import Settings
 from .sorting import sorted_copy
-from .units import Floats, Units
+from .units import Floats, Mask, Units
 
 NONE = np.empty(0)
 NO_BUCKETS = np.empty(0, BUCKET)
@@ -139,6 +139,17 @@ def _part(units: Units, settings: Settings, overall: tuple[float, float], is_mai
     return Part(x, with_tree(Rows(key, value, before, noise, rank, NO_BUCKETS, None, monotone)))
 
 
+def past_threshold(values: Floats, settings: Settings) -> Mask:
+    if (limit := settings.take_all_above) is None:
+        return np.zeros(len(values), np.bool_)
+    return values > limit if settings.closed == "upper" else values >= limit
+
+
+def require_remainder(option: str, taken: Mask) -> None:
+    if taken.all():
+        raise InfeasibleError(f"{option} takes every unit, leaving none to sample. Relax it.")
+
+
 def make_population(units: Units, settings: Settings) -> Population:
     x, weights = units.columns["x"], units.columns.get("weight")
     overall = (0.0, 0.0)
@@ -147,23 +158,17 @@ def make_population(units: Units, settings: Settings) -> Population:
         ordered, counts = x[order], None if weights is None else weights[order]
         centre = float(np.average(ordered, weights=counts))
         overall = (centre, float(np.average((ordered - centre) ** 2, weights=counts)))
+    certain = above = None
     rest = units
-    aside: dict[str, Part | None] = {"certain": None, "above": None}
-    for name in aside:
-        values = rest.columns["x"]
-        if name == "certain" and "certainty" in rest.columns:
-            chosen = rest.columns["certainty"] > 0
-        elif name == "above" and (limit := settings.take_all_above) is not None:
-            chosen = values > limit if settings.closed == "upper" else values >= limit
-        else:
-            continue
-        if chosen.all():
-            option = "certainty" if name == "certain" else "take_all_above"
-            raise InfeasibleError(f"{option} takes every unit, leaving none to sample. Relax it.")
-        if chosen.any():
-            aside[name] = _part(rest.take(chosen), settings, overall, is_main=False)
-            rest = rest.take(~chosen)
+    if "certainty" in units.columns and (chosen := units.columns["certainty"] > 0).any():
+        require_remainder("certainty", chosen)
+        certain = _part(rest.take(chosen), settings, overall, is_main=False)
+        rest = rest.take(~chosen)
+    if (chosen := past_threshold(rest.columns["x"], settings)).any():
+        require_remainder("take_all_above", chosen)
+        above = _part(rest.take(chosen), settings, overall, is_main=False)
+        rest = rest.take(~chosen)
     main = _part(rest, settings, overall, is_main=True)
-    parts = [part for part in (main, *aside.values()) if part is not None]
+    parts = [part for part in (main, above, certain) if part is not None]
     checksum = sum(values_digest(part.x, part.weights) for part in parts)
-    return Population(main, aside["above"], aside["certain"], checksum, units)
+    return Population(main, above, certain, checksum, units)

@@ -115,7 +115,16 @@ class Problem:
             self.settings.bias_penalty,
         )
 
-    def boundaries(self, cuts: Cuts) -> list[float]:
+    def strata_at(self, cuts: Cuts) -> Strata:
+        return self.strata(self.moments(cuts))
+
+    def boundaries(self, answer: Answer) -> list[float]:
+        """The answer's boundaries, and then that of any stratum past take_all_above."""
+        values = self._values_at(answer.cuts) if answer.boundaries is None else answer.boundaries
+        limit = self.settings.take_all_above
+        return values if limit is None or self.population.above is None else [*values, limit]
+
+    def _values_at(self, cuts: Cuts) -> list[float]:
         """The values that give these cuts back. An empty take-none stratum has none."""
         main, inner = self.population.main, cuts[1:-1][cuts[1:-1] > 0]
         if self.settings.closed == "lower":

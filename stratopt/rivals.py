@@ -48,7 +48,7 @@ def _best(problem: Problem, candidates: list[Cuts]) -> Cuts:
     """The cuts that do best with whole sample sizes under the allocation rule."""
     settings, scored, failure = problem.settings, [], None
     for cuts in dict.fromkeys(tuple(cuts.tolist()) for cuts in candidates):
-        strata = problem.strata(problem.moments(np.array(cuts)))
+        strata = problem.strata_at(np.array(cuts))
         try:
             units = sample_sizes(strata, settings.target, settings.allocation, settings.power)
         except InfeasibleError as error:
@@ -66,7 +66,7 @@ def _limit(problem: Problem) -> float:
     """The target's variance or cost, less that of the strata set aside."""
     target = problem.settings.target
     spent, fixed = aside_totals(problem, target.name == "n")
-    limit = problem.strata(problem.moments(problem.latest)).limit(target) * (1 + LEEWAY)
+    limit = problem.strata_at(problem.latest).limit(target) * (1 + LEEWAY)
     return limit - (fixed if target.is_precision else spent)
 
 

@@ -11,8 +11,8 @@ import pandas as pd
 from stratopt_kernels.hashing import linked_digest
 
 from .assignment import assign, sample_sizes_for
-from .columns import as_frame, find_column, is_table, to_numbers
-from .design import Design
+from .columns import as_frame, find_column, is_table, stored_column, to_numbers
+from .design import Design, require_design
 from .document import FORMAT
 from .draws import as_record
 from .errors import InputError, counted, listing, notify
@@ -60,22 +60,27 @@ class Lottery:
         return int(linked_digest(self.numbers[rows], self.stratum[rows], values))
 
 
-def _column(frame: pd.DataFrame, name: str) -> Hashable:
-    """The record holds every column name as text."""
-    return next((column for column in frame.columns if str(column) == name), name)
-
-
 def make_lottery(frame: pd.DataFrame, design: Design, draw: Draw, first_row: int = 0) -> Lottery:
-    x = None if draw.x is None else _column(frame, draw.x)
+    x = None if draw.x is None else stored_column(frame, draw.x)
     stratum, values, digest = assign(design, frame, x, draw.missing)
     if draw.id is None:
         numbers = row_numbers(draw.seed, len(frame), first_row)
     else:
-        numbers = id_numbers(draw.seed, frame, _column(frame, draw.id))
+        numbers = id_numbers(draw.seed, frame, stored_column(frame, draw.id))
     permanent = None
     if draw.prn is not None:
-        permanent = permanent_numbers(frame, _column(frame, draw.prn), draw.start)
+        permanent = permanent_numbers(frame, stored_column(frame, draw.prn), draw.start)
     return Lottery(stratum, numbers, permanent, values, digest)
+
+
+def frame_difference(design: Design, sizes: Any, digest: int) -> str | None:
+    """How a frame with these stratum sizes differs from the design's own, if it does."""
+    if sizes.sum() != design.population_size:
+        return f"it has {sizes.sum():,.0f} usable units, not {design.population_size:,}"
+    same_sizes = sizes.tolist() == design._columns["population_size"]
+    if not same_sizes or fingerprint_text(digest) != design.fingerprint:
+        return "its values or labels differ"
+    return None
 
 
 def wrong_frame(design: Design, cause: str) -> str:
@@ -93,16 +98,10 @@ def wrong_frame(design: Design, cause: str) -> str:
 
 def wanted_sizes(design: Design, sizes: Ints, digest: int, reuse: bool) -> Ints:
     """How many to take from each stratum, once the frame is known to be the right one."""
-    same_sizes = sizes.tolist() == design._columns["population_size"]
     if not sizes.any():
         raise InputError("No row of this frame is in the design. Check the data and filters.")
-    if design.fingerprint is not None and not (
-        same_sizes and fingerprint_text(digest) == design.fingerprint
-    ):
+    if design.fingerprint is not None and (cause := frame_difference(design, sizes, digest)):
         if not reuse:
-            cause = "its values or labels differ"
-            if sizes.sum() != design.population_size:
-                cause = f"it has {sizes.sum():,} usable units, not {design.population_size:,}"
             if "weight" in design.settings:
                 cause += ", and a draw needs a row for each unit"
             raise InputError(
@@ -164,7 +163,7 @@ def finish_sample(
 def _pick(frame: pd.DataFrame, lottery: Lottery, wanted: Ints, draw: Draw) -> Ints:
     if draw.method == "srs":
         return lowest(lottery.stratum, lottery.numbers, lottery.permanent, wanted)
-    keys = sort_keys(frame, [_column(frame, name) for name in draw.sort_by])
+    keys = sort_keys(frame, [stored_column(frame, name) for name in draw.sort_by])
     if not keys and lottery.x is not None:
         keys.append(lottery.x)
     if draw.id is not None:  # so that row order settles no tie
@@ -258,8 +257,7 @@ def select(
         prefix: For the names of the added columns.
     """
     options = dict(locals())
-    if not isinstance(design, Design):
-        raise InputError("design must be a Design. Read a saved one with Design.load.")
+    require_design(design)
     if is_partitioned(frame):
         from .partitions.drawing import select_partitions
 
@@ -276,8 +274,8 @@ def _redraw(frame: Any, draw: Any) -> tuple[pd.DataFrame, pd.DataFrame, Lottery,
     frame = as_units(frame, design)
     options = {field.name: record[field.name] for field in fields(Draw)}
     for name in ("id", "prn", "x"):
-        options[name] = options[name] and _column(frame, options[name])
-    options["sort_by"] = [_column(frame, name) for name in options["sort_by"]]
+        options[name] = options[name] and stored_column(frame, options[name])
+    options["sort_by"] = [stored_column(frame, name) for name in options["sort_by"]]
     how = make_draw(frame, options)
     sample, lottery = _draw(frame, design, how)
     for part in ("frame", "sample"):

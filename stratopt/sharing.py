@@ -101,9 +101,7 @@ class Sharing:
     def _top_up(self, start: Shared, n: int) -> list[int]:
         """A first sharing of n: the best use of what `start` leaves, with its strata held still."""
         parts = [
-            replace(
-                curve.problem.strata(curve.problem.moments(solution.cuts)), least=solution.units
-            )
+            replace(curve.problem.strata_at(solution.cuts), least=solution.units)
             for curve, solution in zip(self.curves, start.solutions, strict=True)
         ]
         strata = Strata.joined(parts)

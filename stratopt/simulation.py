@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .columns import as_frame
-from .design import Design
+from .design import Design, require_design
 from .errors import InputError, counted, listing, notify
 from .estimation.intervals import keep_side
 from .estimation.request import STATS, TABLES, Request, check_request
@@ -90,8 +90,7 @@ def simulate(
         single_unit=single_unit,
     )
     draws = whole("draws", draws, least=2, most=_MOST_DRAWS)
-    if not isinstance(design, Design):
-        raise InputError("design must be a Design. Read a saved one with Design.load.")
+    require_design(design)
     if len(as_list(y)) != 1:
         raise InputError("Give y as the name of one column.")
     frame = as_frame(frame)

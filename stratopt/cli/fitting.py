@@ -12,17 +12,19 @@ from ..errors import InputError
 from ..text import short_number
 from .designing import Grid, from_distribution
 from .options import Count, Goal, Missing, given, option, parse_list
-from .output import Output, print_table, table_rows
+from .output import Output, print_table
 from .plotting import Plotting
 from .reading import File, Reading
 
 
 def _step_rows(regression: Any, fits: Any) -> list[dict[str, Any]]:
+    from ..files.cells import json_rows
+
     tables = {"distribution": fits}
     if regression is not None:
         anova = regression.anova.assign(r_squared=regression.r_squared)
         tables = {"coefficient": regression.coefficients, "anova": anova, **tables}
-    return [{"step": step, **row} for step, table in tables.items() for row in table_rows(table)]
+    return [{"step": step, **row} for step, table in tables.items() for row in json_rows(table)]
 
 
 def _print_steps(x: str, y: str | None, regression: Any, fits: Any) -> None:

@@ -30,15 +30,10 @@ def protect_inputs(output: str | None, *inputs: str | None) -> None:
             raise InputError(f"{output} is an input of this command. Write to another file.")
 
 
-def table_rows(table: "pd.DataFrame") -> list[dict[Any, Any]]:
-    """Rows as JSON holds them: missing and infinite values are null."""
+def print_table(table: "pd.DataFrame") -> None:
     from ..files.cells import json_rows
 
-    return json_rows(table)
-
-
-def print_table(table: "pd.DataFrame") -> None:
-    rows = table_rows(table)
+    rows = json_rows(table)
     cells, left = {}, []
     for name in table.columns:
         values = [row[name] for row in rows]
@@ -90,6 +85,7 @@ class Output:
         """`shown` is a narrower view of the table, for people."""
         from ..document import json_text
         from ..files import write_table
+        from ..files.cells import json_rows
 
         finish()
         try:
@@ -97,6 +93,6 @@ class Output:
                 write_table(table, self.out)
         finally:
             if self.json:
-                print(json_text(table_rows(table)), end="")
+                print(json_text(json_rows(table)), end="")
             elif self.out != "-":
                 print_table(table if shown is None else shown)

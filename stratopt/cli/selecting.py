@@ -42,7 +42,7 @@ def _deliver(sample: "pd.DataFrame", spares: "pd.DataFrame | None", output: Outp
     from ..document import json_text
     from ..draws import record_path, spares_path, write_draw
     from ..files import write_table
-    from .output import table_rows
+    from ..files.cells import json_rows
 
     record = sample.attrs["draw"]
     drawn = f"Drew {counted(len(sample), 'unit')} with seed {record['seed']}"
@@ -57,7 +57,7 @@ def _deliver(sample: "pd.DataFrame", spares: "pd.DataFrame | None", output: Outp
             drawn += f" (spares in {spares_path(output.out)})"
         (say if output.json else print)(f"{drawn}: {output.out}, {record_path(output.out)}")
     if output.json:
-        print(json_text(table_rows(sample)), end="")
+        print(json_text(json_rows(sample)), end="")
 
 
 def select(

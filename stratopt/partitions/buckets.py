@@ -14,10 +14,18 @@ from stratopt_kernels.segments import BUCKET, Rows
 
 from ..columns import find_column, numeric_column
 from ..design import Design
-from ..errors import InfeasibleError, InputError
+from ..errors import InputError
 from ..fingerprints import values_digest
 from ..planning import assemble, follows_formula, solve
-from ..population import NONE, Part, Population, check_magnitude, with_tree
+from ..population import (
+    NONE,
+    Part,
+    Population,
+    check_magnitude,
+    past_threshold,
+    require_remainder,
+    with_tree,
+)
 from ..problem import Problem
 from ..progress import tell
 from ..settings import COLUMN_OPTIONS, Settings, make_settings
@@ -98,11 +106,8 @@ def _population(summaries: list[Any], name: Hashable, settings: Settings) -> Pop
         raise InputError("There are no units to stratify. Check the data and filters.")
     buckets, dropped = _combine(joined), sum(drops)
     check_magnitude(f"Column {name!r}", buckets.low[0], buckets.high[-1])
-    above = np.zeros(len(buckets.size), np.bool_)
-    if (limit := settings.take_all_above) is not None:
-        above = buckets.low > limit if settings.closed == "upper" else buckets.low >= limit
-    if above.all():
-        raise InfeasibleError("take_all_above takes every unit, leaving none to sample. Relax it.")
+    above = past_threshold(buckets.low, settings)
+    require_remainder("take_all_above", above)
     units = Units({}, {"x": str(name)}, [dropped_notice(dropped)] if dropped else [], dropped)
     top = _part(buckets, above) if above.any() else None
     return Population(_part(buckets, ~above), top, None, sum(digests), units)

@@ -4,12 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..design import Design
+from ..design import Design, require_design
 from ..errors import InputError, counted
 from ..text import short_number
 from ..units import Floats
 from . import canvas
-from .matching import check_design
 from .scales import Scale
 
 if TYPE_CHECKING:
@@ -51,7 +50,7 @@ def plot_stratum_sizes(design: Design, *, ax: "Axes | None" = None) -> "Axes":
 
     Cells that were merged into "Combined" stand out, beside the fences that chose them.
     """
-    check_design(design)
+    require_design(design)
     if design.population_size is None:
         raise InputError("This design has no stratum sizes. Make it with a population_size.")
     merged = [cell["population_size"] for cell in design.details.get("merged", ())]

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..design import Design
+from ..design import Design, require_design
 from ..groups import label_text
 from ..summary import heading, table_cells
 from ..text import exact_number, short_number, table_text
 from ..units import Floats
 from . import canvas
-from .matching import Matched, check_design, match
+from .matching import Matched, match
 from .scales import LINEAR, LOG, Scale
 
 if TYPE_CHECKING:
@@ -232,6 +232,6 @@ def plot_design(
         x: The size variable, where the frame calls it something else than the design does.
     """
     canvas.require_matplotlib()
-    check_design(design)
+    require_design(design)
     units = None if data is None or design.fingerprint is None else match(design, data, x)
     return draw_design(design, units, ax)

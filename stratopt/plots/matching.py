@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..assignment import Ints, assign
-from ..columns import find_column, numeric_column
+from ..columns import numeric_column, stored_column
 from ..design import Design
 from ..errors import InputError
-from ..fingerprints import fingerprint_text, labelled_digest, values_digest
+from ..fingerprints import labelled_digest, values_digest
 from ..groups import group_rows
-from ..selection import as_units, wrong_frame
+from ..selection import as_units, frame_difference, wrong_frame
 from ..units import Floats
 
 
@@ -24,17 +24,12 @@ class Matched(NamedTuple):
     weights: Floats | None
 
 
-def check_design(design: Any) -> None:
-    if not isinstance(design, Design):
-        raise InputError("design must be a Design. Read a saved one with Design.load.")
-
-
 def column_of(frame: pd.DataFrame, name: Any) -> Hashable | None:
     """The column that a design's settings name, if this frame has it."""
     if not isinstance(name, str):
         return None
     try:
-        return find_column(frame, next((own for own in frame.columns if str(own) == name), name))
+        return stored_column(frame, name)
     except InputError:
         return None
 
@@ -66,9 +61,6 @@ def match(design: Design, data: Any, x: Hashable | None = None) -> Matched:
         weights = weights[rows]
         digest = _weighted_digest(design, counted[inside], values, weights)
     sizes = np.bincount(stratum - 1, weights, len(design._columns["stratum"]))
-    if sizes.sum() != design.population_size:
-        refuse(design, f"it has {sizes.sum():,.0f} usable units, not {design.population_size:,}")
-    same_sizes = sizes.tolist() == design._columns["population_size"]
-    if not same_sizes or fingerprint_text(digest) != design.fingerprint:
-        refuse(design, "its values or labels differ")
+    if cause := frame_difference(design, sizes, digest):
+        refuse(design, cause)
     return Matched(frame, rows, stratum, values, weights)

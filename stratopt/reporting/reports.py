@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..columns import numeric_column
-from ..design import Design
+from ..design import Design, require_design
 from ..errors import InputError, StratoptError, StratoptWarning, notify
 from ..files.atomic import atomic_path
 from ..groups import group_moments
 from ..options import as_list
 from ..plots.canvas import INSTALL, has_matplotlib
-from ..plots.matching import Matched, check_design, column_of, match, refuse
+from ..plots.matching import Matched, column_of, match, refuse
 from ..progress import tell
 from ..summary import heading
 from ..version import __version__
@@ -110,7 +110,7 @@ def write_report(
     x: Hashable | None,
     source: Source,
 ) -> None:
-    check_design(design)
+    require_design(design)
     units = None
     if design.fingerprint is not None:
         if frame is None:
