@@ -22,6 +22,7 @@ from .planning import follows_formula, is_exact_neyman, solve
 from .population import make_population
 from .problem import Answer, Problem
 from .progress import tell
+from .reaching import precision_limits
 from .searching import Search
 from .settings import Settings, make_settings
 from .sharing import Curve, Sharing
@@ -167,7 +168,7 @@ def _share(domains: list[Domain], settings: Settings) -> tuple[list[Answer], flo
     if target.name == "n":
         shared = sharing.for_size(int(most))
     else:
-        shared = sharing.for_variance(target, limit, exact.precision_limits(settings))
+        shared = sharing.for_variance(target, limit, precision_limits(settings))
     answers = [Answer(solution.cuts, solution.units) for solution in shared.solutions]
     return answers, shared.bound if proven else 0.0
 

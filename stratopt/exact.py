@@ -11,13 +11,13 @@ from stratopt_kernels.costs import PROPORTIONAL, SAMPLED, STRATUM, TAKE_ALL, des
 from stratopt_kernels.incumbent import LEEWAY
 
 from .design import TOLERANCE
-from .errors import InfeasibleError, counted
+from .errors import counted
 from .limits import MAX_DENSE_CUTS
 from .problem import Cuts, Problem
 from .progress import run_watched
+from .reaching import reach, reach_moving_total
 from .searching import Search, Solution, aside_totals
-from .settings import Settings
-from .sizing import check_capacity, too_small, unreachable
+from .sizing import check_capacity, too_small
 from .target import Target
 
 
@@ -62,61 +62,6 @@ def affordable_start(problem: Problem, target: Target) -> Cuts:
     return cuts
 
 
-def precision_limits(settings: Settings) -> list[str]:
-    """The options that can put a precision out of reach."""
-    limits = {
-        "max_n": settings.max_n is not None,
-        "response_rate": np.min(settings.response_rate) < 1,
-    }
-    return [name for name, binds in limits.items() if binds]
-
-
-def _not_found(problem: Problem, target: Target) -> InfeasibleError:
-    causes = " and ".join(precision_limits(problem.settings))
-    return InfeasibleError(
-        f"No design was found that reaches {target.name}={target.value:g} with this {causes}, "
-        "though one may exist. Loosen the target or that constraint, or give n instead."
-    )
-
-
-def _reach(search: Search, target: Target, is_relaxed: bool = True) -> Solution:
-    """Where the usual start misses the variance, start from the most precise design there is.
-
-    `is_relaxed` says that every design that meets the target is within the search's limit.
-    """
-    problem, limit, solution = search.problem, search.limit, search.solution()
-    if solution.cost < np.inf:
-        return solution
-    finest = Search(problem, PRICED, 0.0).solution()
-    solution = Search(problem, VARIANCE, limit, start=finest.cuts).solution()
-    if solution.cost < np.inf:
-        return solution
-    if finest.wanted.any():  # the caller divides those buckets, and asks again
-        return finest
-    if not is_relaxed or finest.bound <= limit:
-        raise _not_found(problem, target)
-    raise unreachable(target, finest.bound / limit, precision_limits(problem.settings))
-
-
-def _reach_moving_total(problem: Problem, target: Target) -> Solution:
-    """A CV target where survival differs by stratum, so that the total depends on the cuts.
-
-    The greatest total that any cuts can give yields the bound. The variance allowed is then
-    lowered until a design meets the CV of its own total.
-    """
-    survival = problem.all_stages["survival"]
-    strata = problem.strata_at(problem.latest)
-    assert strata.mean is not None
-    limit = (target.value * survival.max() * (strata.size * strata.mean / survival).sum()) ** 2
-    solution = first = _reach(Search(problem, VARIANCE, limit), target)
-    while True:
-        allowed = problem.strata_at(solution.cuts).limit(target)
-        if solution.variance <= allowed * (1 + LEEWAY):
-            return replace(solution, bound=first.bound)
-        limit = min(allowed, limit * (1 - 1e-9))
-        solution = _reach(Search(problem, VARIANCE, limit), target, is_relaxed=False)
-
-
 def opening_search(problem: Problem, target: Target) -> Search:
     """The search that settles most problems by itself."""
     problem.require_feasible()
@@ -132,8 +77,8 @@ def solve_neyman(problem: Problem, target: Target, opening: Search | None = None
     if not target.is_precision:
         return opening.solution()
     if target.name == "cv" and len(set(problem.all_stages["survival"].tolist())) > 1:
-        return _reach_moving_total(problem, target)
-    return _reach(opening, target)
+        return reach_moving_total(problem, target)
+    return reach(opening, target)
 
 
 def _dense_cells(problem: Problem) -> Cuts | None:

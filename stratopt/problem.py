@@ -43,7 +43,7 @@ def _stages(settings: Settings, count: int, forced: int, rows: int) -> NDArray[A
             kind, limits = SAMPLED, (settings.min_n, settings.max_n or np.inf, *limits[2:])
         last_start = rows if stages else 0
         rates_here = (cost, response, survival, settings.bias_penalty)
-        stages.append((kind, 0, last_start, *limits, settings.ddof, *rates_here))
+        stages.append((kind, 0, last_start, *limits, settings.ddof, *rates_here, 0.0))
     return np.array(stages, STAGE)
 
 

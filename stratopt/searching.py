@@ -72,7 +72,8 @@ class Search:
             spare = np.floor(max(limit - self.least, 0.0) / costs * (1 + 1e-9))
             stages["max_n"] = np.minimum(stages["max_n"], stages["min_n"] + spare)
         self._goals = goal, limit, step, self.least, MAX_ARCS  # STATE's first fields
-        timed = problem.settings.time_limit is not None
+        self.seconds = problem.settings.time_limit
+        timed = self.seconds is not None
         self.max_work = math.inf if timed else max_work or MAX_WORK
         self.may_be_brief = not timed and len(stages) <= _BRIEF_STAGES
         self.state: Any = None
@@ -106,8 +107,8 @@ class Search:
         if self.state is None and self.may_be_brief and getattr(search, "signatures", True):
             search(*self.arguments(min(self.max_work, _BRIEF_WORK)))
         if not self.is_done:
-            arguments, seconds = self.arguments(self.max_work), self.problem.settings.time_limit
-            run_watched(lambda: search(*arguments), self._stop, self._status, seconds)
+            arguments = self.arguments(self.max_work)
+            run_watched(lambda: search(*arguments), self._stop, self._status, self.seconds)
         state = self.state
         if self.goal == VARIANCE:
             bound = max(state["bound"], self.least) + self.spent

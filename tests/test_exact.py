@@ -56,7 +56,7 @@ def for_brute_force(x, options):
             options.update(y=a + b * x, noise=c * x**g)
         case so.LogLinear(a, b, c, p):
             mean = np.exp(a + c / 2) * x**b
-            options.update(y=mean, noise=np.exp(2 * a + 2 * c) * x ** (2 * b) - mean**2, survival=p)
+            options.update(y=mean, noise=mean**2 * (np.exp(c) - 1), survival=p)
         case so.RandomReplacement(p):
             mean = (1 - p) * x + p * x.mean()
             noise = (1 - p) * (x - mean) ** 2 + p * ((x[:, None] - mean) ** 2).mean(axis=0)
@@ -94,12 +94,11 @@ def check(random, shape, names):
             design.variance + (options.get("bias_penalty", 0) * design.details.get("bias", 0)) ** 2
         )
         feasible += 1
-        if "cv" in target and "survivals" in names:  # the total moves with the cuts
-            assert design.lower_bound <= expected[0] + 1e-9 <= design.objective + 2e-9
-            assert error <= (target["cv"] * design.total) ** 2 * (1 + 1e-9)
-            continue
         assert design.optimal
-        assert error == pytest.approx(expected[1], rel=1e-9)
+        if "cv" in target and "survivals" in names:  # equally cheap designs differ in their total
+            assert error <= (target["cv"] * design.total) ** 2 * (1 + 1e-9)
+        else:
+            assert error == pytest.approx(expected[1], rel=1e-9)
         assert design.objective == pytest.approx(expected["cv" not in target], rel=1e-9)
         assert so.Design.from_dict(design.to_dict()) == design
     return feasible
@@ -220,3 +219,38 @@ def test_large_take_all_strata_against_the_plain_recursion(shape):
         design = so.stratify(x, strata=strata, n=n)
         assert design.optimal
         assert design.variance == pytest.approx(naive.joint_optimum(x, strata, n), rel=1e-9)
+
+
+@pytest.mark.parametrize("extra", [{}, {"max_n": 4}, {"take_none": True}, {"cost": [1, 2.5, 4]}])
+def test_a_cv_whose_total_moves_with_the_cuts(extra):
+    random, solved = np.random.default_rng(11), 0
+    for _ in range(6):
+        x = naive.population(random, "skewed", 26)
+        model = so.LogLinear(0, 1, 0.02, per_stratum(random, [0.05, 0.3, 0.6, 0.9, 1], 3))
+        units, plain = for_brute_force(x, {"strata": 3, "model": model, **extra})
+        candidates = list(naive.designs(units, **plain))
+        finest = min(np.sqrt(error) / total for _, error, total in candidates)
+        for cv in (finest * 0.999, finest * 1.001, 0.03, 0.06, 0.12, 0.25):
+            if not 0 < cv < 1:
+                continue
+            if (expected := naive.best(candidates, cv=cv)) is None:
+                with pytest.raises(so.InfeasibleError, match="out of reach with this max_n"):
+                    so.stratify(x, strata=3, model=model, cv=cv, **extra)
+                continue
+            design = so.stratify(x, strata=3, model=model, cv=cv, **extra)
+            assert design.optimal
+            assert design.objective == pytest.approx(expected[0])
+            assert design.details.get("rrmse", design.cv) <= cv * (1 + 1e-9)
+            solved += 1
+    assert solved >= 6
+
+
+def test_a_moving_total_cut_short_reports_a_true_gap(monkeypatch):
+    x = np.random.default_rng(0).lognormal(8, 1.5, 20_000)
+    options = {"strata": 4, "cv": 0.02, "model": so.LogLinear(0, 1, 0.05, (0.3, 0.5, 0.7, 0.95))}
+    optimum = so.stratify(x, **options)
+    monkeypatch.setattr("stratopt.reaching.MAX_WORK", 1)
+    design = so.stratify(x, **options)
+    assert (optimum.optimal, design.optimal) == (True, False)
+    assert design.lower_bound <= optimum.objective <= design.objective
+    assert design.cv <= 0.02

@@ -85,6 +85,16 @@ def _scaled(line: Linear, factor: float) -> Linear:
     return factor * line[0], factor * line[1], factor * line[2]
 
 
+@inline
+def _with_toll(line: Linear, toll: float, total: float, left: Record, right: Record) -> Linear:
+    """Add the toll on the core's total, and on joining units at their block's least value."""
+    return (
+        line[0] + toll * total,
+        line[1] + toll * left.units * left.low,
+        line[2] + toll * right.units * right.low,
+    )
+
+
 @step
 def _coreless(stage: Record, arc: Record, left: Record, right: Record, price: float) -> Shape:
     """Where the blocks touch or overlap, all that is known is each unit's error variance."""
@@ -120,14 +130,14 @@ def bound_shape(stage: Record, arc: Record, left: Record, right: Record, price: 
     core, none = load(arc), (0.0, 0.0, 0.0)
     if core.units == 0:
         return _coreless(stage, arc, left, right, price)
-    size = (core.units, left.units, right.units)
+    size, total = (core.units, left.units, right.units), core.units * (core.anchor + core.offset)
     if stage.kind == TAKE_NONE:  # a tangent to the squared total
         scale = (stage.bias_penalty * stage.survival) ** 2
-        total = core.units * (core.anchor + core.offset)
         rise = 2 * right.units * min(total * right.low, total * right.high)
-        return Shape(
-            size, 0.0, 0.0, 0.0, 0.0, none, 0.0, (scale * total * total, 0.0, scale * rise)
+        fixed = _with_toll(
+            (scale * total * total, 0.0, scale * rise), stage.toll, total, left, right
         )
+        return Shape(size, 0.0, 0.0, 0.0, 0.0, none, 0.0, fixed)
     a = _side(stage, core, left, left.squares_excess)
     b = _side(stage, core, right, right.squares_shortfall)
     most = core.units + a.units + b.units
@@ -141,7 +151,7 @@ def bound_shape(stage: Record, arc: Record, left: Record, right: Record, price: 
         shrink * a.squares + a.noise,
         shrink * b.squares + b.noise,
     )
-    fixed = _scaled(spread, whole)
+    fixed = _with_toll(_scaled(spread, whole), stage.toll, total, left, right)
     if stage.kind == TAKE_ALL:
         return Shape(size, -1.0, np.inf, 0.0, 0.0, none, 0.0, fixed)
     added = (

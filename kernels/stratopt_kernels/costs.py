@@ -13,6 +13,7 @@ STAGE = np.dtype(
     [("kind", "i8"), ("first_start", "i8"), ("last_start", "i8")]
     + [(name, "f8") for name in ("min_n", "max_n", "min_size", "min_distinct", "ddof")]
     + [(name, "f8") for name in ("cost", "response", "survival", "bias_penalty")]
+    + [("toll", "f8")]  # added to the variance for each unit of the total; values must be >= 0
 )
 # `spread` is N S². Every figure allows for the stage's survival rate.
 STRATUM = np.dtype([(name, "f8") for name in ("mean", "units", "squares", "noise", "spread")])
@@ -61,13 +62,14 @@ def weights_of(stage: Record) -> tuple[float, float]:
 @inline
 def exact_term(stage: Record, moments: Moments) -> Term:
     units = moments.units
+    total = units * (moments.anchor + moments.offset)
     if stage.kind == TAKE_NONE:
-        bias = stage.bias_penalty * stage.survival * units * (moments.anchor + moments.offset)
-        return Term(units, units, 0.0, 0.0, bias * bias, 0.0)
+        bias = stage.bias_penalty * stage.survival * total
+        return Term(units, units, 0.0, 0.0, bias * bias + stage.toll * total, 0.0)
     squares = moments.squares * stage.survival * stage.survival
     spread = squares * divisor_factor(stage, units) + noise_of(stage, moments)
     sampling, fixed = weights_of(stage)
-    return Term(units, units, sampling * spread, 0.0, fixed * spread, 0.0)
+    return Term(units, units, sampling * spread, 0.0, fixed * spread + stage.toll * total, 0.0)
 
 
 @brief

@@ -1,0 +1,144 @@
+"""The cheapest design that reaches a precision, or why none does."""
+
+import heapq
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stratopt_kernels.allocation import PRICED, VARIANCE
+from stratopt_kernels.incumbent import LEEWAY
+
+from .errors import InfeasibleError
+from .limits import MAX_WORK
+from .problem import Problem
+from .searching import Search, Solution
+from .settings import Settings
+from .sizing import neyman_units, unreachable
+from .target import Target
+
+
+def precision_limits(settings: Settings) -> list[str]:
+    """The options that can put a precision out of reach."""
+    limits = {
+        "max_n": settings.max_n is not None,
+        "response_rate": np.min(settings.response_rate) < 1,
+    }
+    return [name for name, binds in limits.items() if binds]
+
+
+def _missed(problem: Problem, target: Target, ratio: float) -> InfeasibleError:
+    """No design has less than `ratio` times the variance that the target allows."""
+    causes = precision_limits(problem.settings)
+    if ratio > 1:
+        return unreachable(target, ratio, causes)
+    return InfeasibleError(
+        f"No design was found that reaches {target.name}={target.value:g} with this "
+        f"{' and '.join(causes)}, though one may exist. Loosen the target or that constraint, or "
+        "give n instead."
+    )
+
+
+def reach(search: Search, target: Target) -> Solution:
+    """Where the usual start misses the variance, start from the most precise design there is."""
+    problem, limit, solution = search.problem, search.limit, search.solution()
+    if solution.cost < np.inf:
+        return solution
+    finest = Search(problem, PRICED, 0.0).solution()
+    solution = Search(problem, VARIANCE, limit, start=finest.cuts).solution()
+    if solution.cost < np.inf:
+        return solution
+    if finest.wanted.any():  # the caller divides those buckets, and asks again
+        return finest
+    raise _missed(problem, target, finest.bound / limit)
+
+
+class _Chords:
+    """Searches with the squared total replaced by a chord, under one allowance of time or work."""
+
+    def __init__(self, problem: Problem, target: Target) -> None:
+        self.problem, self.cv = problem, target.value
+        survival, strata = problem.stages["survival"], problem.strata_at(problem.latest)
+        assert strata.mean is not None
+        own, aside = np.split(strata.size * strata.mean, [len(survival)])
+        self.least_total, self.greatest_total = (
+            float(rate * (own / survival).sum() + aside.sum())
+            for rate in (survival.min(), survival.max())
+        )
+        self.least_ratio = math.inf  # of variance to that allowed, where no design was found
+        self.work, self.began = 0.0, time.monotonic()
+
+    @property
+    def seconds_left(self) -> float | None:
+        limit = self.problem.settings.time_limit
+        return None if limit is None else max(limit - (time.monotonic() - self.began), 1e-3)
+
+    @property
+    def is_spent(self) -> bool:
+        left = self.seconds_left
+        return self.work > MAX_WORK if left is None else left <= 1e-3
+
+    def _run(self, goal: int, limit: float, stages: NDArray[Any], start: Any = None) -> Solution:
+        search = Search(self.problem, goal, limit, stages=stages, start=start)
+        search.seconds = self.seconds_left
+        solution = search.solution()
+        self.work += search.state["work"]
+        return solution
+
+    def solve(self, low: float, high: float) -> Solution:
+        """Its bound holds for the designs that meet the CV with a total from `low` to `high`."""
+        slope, stages = self.cv**2 * (low + high), self.problem.stages.copy()
+        stages["toll"] = slope * (stages["survival"].max() - stages["survival"])
+        limit = slope * (self.greatest_total - high) + (self.cv * high) ** 2
+        solution = self._run(VARIANCE, limit, stages)
+        if solution.cost < np.inf:
+            return solution
+        finest = self._run(PRICED, 0.0, stages)
+        solution = self._run(VARIANCE, limit, stages, finest.cuts)
+        if solution.cost < np.inf:
+            return solution
+        ratio = 1 + (finest.bound - limit) / (self.cv * high) ** 2
+        self.least_ratio = min(self.least_ratio, ratio)
+        return replace(solution, bound=math.inf if ratio > 1 else 0.0)
+
+
+def _meeting(problem: Problem, target: Target, relaxed: Solution) -> Solution | None:
+    """The same cuts, with sample sizes that meet the CV of their own total."""
+    strata, units = problem.strata_at(relaxed.cuts), relaxed.units
+    allowed = strata.limit(target) * (1 + LEEWAY)
+    if strata.error(units) > allowed:
+        if strata.error(strata.most) > allowed:
+            return None
+        units = neyman_units(strata, target)[0]
+    cost, error = float(strata.cost @ units), strata.error(units)
+    return replace(relaxed, units=units, cost=cost, variance=error)
+
+
+def reach_moving_total(problem: Problem, target: Target) -> Solution:
+    """A CV target where survival differs by stratum: branch on the total (docs/algorithm.md)."""
+    chords, best, settled = _Chords(problem, target), None, math.inf
+    ranges = [(0.0, chords.least_total, chords.greatest_total)]  # each after a bound on its cost
+    while ranges and not (best and (ranges[0][0] >= best.cost or chords.is_spent)):
+        bound, low, high = heapq.heappop(ranges)
+        relaxed = chords.solve(low, high)
+        bound = max(bound, relaxed.bound)
+        if relaxed.cost == np.inf:
+            settled = min(settled, bound)
+            continue
+        found = _meeting(problem, target, relaxed)
+        if found and (not best or found.cost < best.cost):
+            best = found
+        total = problem.strata_at(relaxed.cuts).total or 0.0
+        if best and relaxed.cost >= best.cost * (1 - LEEWAY):
+            settled = min(settled, bound)
+        elif low < total < high:
+            heapq.heappush(ranges, (bound, low, total))
+            heapq.heappush(ranges, (bound, total, high))
+        else:  # the design misses by rounding alone, so the range stays in doubt
+            settled, chords.least_ratio = min(settled, bound), 0.0
+    if not best:
+        raise _missed(problem, target, chords.least_ratio)
+    return replace(best, bound=min(settled, best.cost, *(bound for bound, _, _ in ranges)))
