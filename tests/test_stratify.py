@@ -8,6 +8,8 @@ import pytest
 
 import stratopt as so
 
+from . import naive
+
 VALUES = np.arange(1.0, 31) ** 2
 
 
@@ -206,8 +208,12 @@ def test_threads_and_forks_give_the_same_designs():
         assert pool.map(solve, range(12)) == expected
 
 
-def test_a_cv_that_was_not_found_is_not_called_impossible():
+def test_a_cv_barely_in_reach_is_found_and_never_called_impossible(monkeypatch):
     x, model = [4, 5, 7, 10, 18, 37, 54, 72, 72, 83, 92, 100], so.LogLinear(0, 1, 0, (0.8, 0.4))
+    candidates = naive.designs(np.array(x, float), strata=2, max_n=4, survival=(0.8, 0.4))
+    design = so.stratify(x, strata=2, cv=0.23, max_n=4, model=model)
+    assert (design.optimal, design.sample_size) == (True, naive.best(candidates, cv=0.23)[0])
+    monkeypatch.setattr("stratopt.searching.MAX_WORK", -1)
     with pytest.raises(so.InfeasibleError, match="one may exist"):
         so.stratify(x, strata=2, cv=0.23, max_n=4, model=model)
 
