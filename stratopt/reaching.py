@@ -3,11 +3,10 @@
 import heapq
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stratopt_kernels.allocation import PRICED, VARIANCE
 from stratopt_kernels.incumbent import LEEWAY
@@ -17,7 +16,7 @@ from .limits import MAX_WORK
 from .problem import Problem
 from .searching import Search, Solution
 from .settings import Settings
-from .sizing import neyman_units, unreachable
+from .sizing import Strata, neyman_units, unreachable
 from .target import Target
 
 
@@ -42,18 +41,26 @@ def _missed(problem: Problem, target: Target, ratio: float) -> InfeasibleError:
     )
 
 
+def _cheapest_or_finest(
+    search: Search, run: Callable[[Search], Solution] = Search.solution
+) -> tuple[Solution, bool]:
+    """The cheapest design within the search's limit and True, or the most precise and False.
+
+    Where the usual start misses the limit, the search starts again from the most precise design.
+    """
+    problem, stages, solution = search.problem, search.stages, run(search)
+    if solution.cost < np.inf:
+        return solution, True
+    finest = run(Search(problem, PRICED, 0.0, stages=stages))
+    solution = run(Search(problem, VARIANCE, search.limit, stages=stages, start=finest.cuts))
+    return (solution, True) if solution.cost < np.inf else (finest, False)
+
+
 def reach(search: Search, target: Target) -> Solution:
-    """Where the usual start misses the variance, start from the most precise design there is."""
-    problem, limit, solution = search.problem, search.limit, search.solution()
-    if solution.cost < np.inf:
+    solution, is_met = _cheapest_or_finest(search)
+    if is_met or solution.wanted.any():  # the caller divides those buckets, and asks again
         return solution
-    finest = Search(problem, PRICED, 0.0).solution()
-    solution = Search(problem, VARIANCE, limit, start=finest.cuts).solution()
-    if solution.cost < np.inf:
-        return solution
-    if finest.wanted.any():  # the caller divides those buckets, and asks again
-        return finest
-    raise _missed(problem, target, finest.bound / limit)
+    raise _missed(search.problem, target, solution.bound / search.limit)
 
 
 class _Chords:
@@ -81,8 +88,7 @@ class _Chords:
         left = self.seconds_left
         return self.work > MAX_WORK if left is None else left <= 1e-3
 
-    def _run(self, goal: int, limit: float, stages: NDArray[Any], start: Any = None) -> Solution:
-        search = Search(self.problem, goal, limit, stages=stages, start=start)
+    def _run(self, search: Search) -> Solution:
         search.seconds = self.seconds_left
         solution = search.solution()
         self.work += search.state["work"]
@@ -93,22 +99,18 @@ class _Chords:
         slope, stages = self.cv**2 * (low + high), self.problem.stages.copy()
         stages["toll"] = slope * (stages["survival"].max() - stages["survival"])
         limit = slope * (self.greatest_total - high) + (self.cv * high) ** 2
-        solution = self._run(VARIANCE, limit, stages)
-        if solution.cost < np.inf:
+        search = Search(self.problem, VARIANCE, limit, stages=stages)
+        solution, is_met = _cheapest_or_finest(search, self._run)
+        if is_met:
             return solution
-        finest = self._run(PRICED, 0.0, stages)
-        solution = self._run(VARIANCE, limit, stages, finest.cuts)
-        if solution.cost < np.inf:
-            return solution
-        ratio = 1 + (finest.bound - limit) / (self.cv * high) ** 2
+        ratio = 1 + (solution.bound - limit) / (self.cv * high) ** 2
         self.least_ratio = min(self.least_ratio, ratio)
-        return replace(solution, bound=math.inf if ratio > 1 else 0.0)
+        return replace(solution, cost=math.inf, bound=math.inf if ratio > 1 else 0.0)
 
 
-def _meeting(problem: Problem, target: Target, relaxed: Solution) -> Solution | None:
+def _meeting(strata: Strata, target: Target, relaxed: Solution) -> Solution | None:
     """The same cuts, with sample sizes that meet the CV of their own total."""
-    strata, units = problem.strata_at(relaxed.cuts), relaxed.units
-    allowed = strata.limit(target) * (1 + LEEWAY)
+    units, allowed = relaxed.units, strata.limit(target) * (1 + LEEWAY)
     if strata.error(units) > allowed:
         if strata.error(strata.most) > allowed:
             return None
@@ -128,10 +130,11 @@ def reach_moving_total(problem: Problem, target: Target) -> Solution:
         if relaxed.cost == np.inf:
             settled = min(settled, bound)
             continue
-        found = _meeting(problem, target, relaxed)
+        strata = problem.strata_at(relaxed.cuts)
+        found = _meeting(strata, target, relaxed)
         if found and (not best or found.cost < best.cost):
             best = found
-        total = problem.strata_at(relaxed.cuts).total or 0.0
+        total = strata.total or 0.0
         if best and relaxed.cost >= best.cost * (1 - LEEWAY):
             settled = min(settled, bound)
         elif low < total < high:
