@@ -76,22 +76,21 @@ class _Chords:
             for rate in (survival.min(), survival.max())
         )
         self.least_ratio = math.inf  # of variance to that allowed, where no design was found
-        self.work, self.began = 0.0, time.monotonic()
-
-    @property
-    def seconds_left(self) -> float | None:
-        limit = self.problem.settings.time_limit
-        return None if limit is None else max(limit - (time.monotonic() - self.began), 1e-3)
+        self.work, self.deadline = 0.0, math.inf
 
     @property
     def is_spent(self) -> bool:
-        left = self.seconds_left
-        return self.work > MAX_WORK if left is None else left <= 1e-3
+        if self.problem.settings.time_limit is None:
+            return self.work > MAX_WORK
+        return time.monotonic() > self.deadline
 
     def _run(self, search: Search) -> Solution:
-        search.seconds = self.seconds_left
+        if search.seconds is not None:
+            search.seconds = min(search.seconds, max(self.deadline - time.monotonic(), 1e-3))
         solution = search.solution()
         self.work += search.state["work"]
+        if search.seconds is not None:  # the clock starts after the first search, which may compile
+            self.deadline = min(self.deadline, time.monotonic() + search.seconds)
         return solution
 
     def solve(self, low: float, high: float) -> Solution:

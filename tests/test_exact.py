@@ -2,6 +2,7 @@
 
 import itertools
 import zlib
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stratopt as so
+from stratopt.searching import Search
 from stratopt_kernels import prefix_moments, shortest_path
 
 from . import naive
@@ -254,3 +256,17 @@ def test_a_moving_total_cut_short_reports_a_true_gap(monkeypatch):
     assert (optimum.optimal, design.optimal) == (True, False)
     assert design.lower_bound <= optimum.objective <= design.objective
     assert design.cv <= 0.02
+
+
+def test_compiling_spends_none_of_a_moving_total_s_time_limit(monkeypatch):
+    clock, solution = SimpleNamespace(monotonic=lambda: 0.0), Search.solution
+
+    def after_long_compiling(search):
+        clock.monotonic = lambda: 1000.0
+        return solution(search)
+
+    monkeypatch.setattr("stratopt.reaching.time", clock)
+    monkeypatch.setattr(Search, "solution", after_long_compiling)
+    x = np.random.default_rng(0).lognormal(8, 1.5, 2000)
+    model = so.LogLinear(0, 1, 0.05, (0.3, 0.5, 0.7, 0.95))
+    assert so.stratify(x, strata=4, cv=0.02, model=model, time_limit=60).optimal
