@@ -49,11 +49,20 @@ def _weighted_digest(design: Design, frame: pd.DataFrame, x: Floats, weights: Fl
     return labelled_digest(zip(groups.labels, parts, strict=True))
 
 
+def _unit_counts(design: Design, frame: pd.DataFrame) -> Floats | None:
+    """How many units each row of a frequency table stands for; None for a list of units."""
+    if (name := column_of(frame, design.settings.get("weight"))) is None:
+        return None
+    counts = numeric_column(frame, name)
+    # A table whose rows were repeated for a draw still has its column of counts.
+    is_repeated = not design.dropped and counts.sum() > len(frame) == design.population_size
+    return None if is_repeated else counts
+
+
 def match(design: Design, data: Any, x: Hashable | None = None) -> Matched:
     frame = as_units(data, design.settings.get("x"))
-    rows, weights, counted = np.arange(len(frame)), None, frame
-    if (weight := column_of(frame, design.settings.get("weight"))) is not None:
-        weights = numeric_column(frame, weight)
+    rows, counted = np.arange(len(frame)), frame
+    if (weights := _unit_counts(design, frame)) is not None:
         rows = np.flatnonzero(weights > 0)
         counted = frame.iloc[rows]
     stratum, values, digest = assign(design, counted, x)

@@ -76,19 +76,31 @@ def make_lottery(
     return Lottery(stratum, numbers, permanent, values), digest, repeated
 
 
+def _refusal(design: Design, cause: str) -> str:
+    if "weight" not in design.settings:
+        return wrong_frame(design, cause)
+    name = design.settings["weight"] or "weight"
+    return (
+        f"The design was made from a frequency table, where {name!r} counts the units of each row. "
+        f"A draw needs a row for each of those {design.population_size:,} units, and this frame is "
+        "no such list. Give the list of units, or repeat each row: "
+        f"frame.loc[frame.index.repeat(frame[{name!r}])]"
+    )
+
+
 def wanted_sizes(design: Design, sizes: Ints, digest: int, reuse: bool) -> Ints:
     """How many to take from each stratum, once the frame is known to be the right one."""
     if not sizes.any():
         raise InputError("No row of this frame is in the design. Check the data and filters.")
     if design.fingerprint is not None and (cause := frame_difference(design, sizes, digest)):
         if not reuse:
-            if "weight" in design.settings:
-                cause += ", and a draw needs a row for each unit"
             raise InputError(
-                f"{wrong_frame(design, cause)}. To keep the strata on another frame, make a new "
+                f"{_refusal(design, cause)}. To keep the strata on another frame, make a new "
                 "draw with reuse=True (--reuse)."
             )
         notify("Reusing the design on another frame: its variance and its proof do not carry over.")
+        if "weight" in design.settings:
+            notify("The design was made with weight, but the draw takes each row as one unit.")
     wanted = sample_sizes_for(design, sizes)
     if len(changed := np.flatnonzero(wanted != StratumTable(design).taken) + 1):
         notify(

@@ -135,3 +135,19 @@ def test_plain_values_and_distributions_can_be_drawn_from(farms):
     assert len(so.select(values, so.stratify(values, strata=3, n=30), seed=1)) == 30
     design = so.stratify_distribution(stats.lognorm(1.3, scale=40), strata=3, n=30)
     assert so.select(farms, design, x="area", seed=1)["weight"].sum() == pytest.approx(2000)
+
+
+def test_a_frequency_table_is_told_how_to_become_a_list_of_units(tmp_path):
+    frame = pd.DataFrame({"x": np.arange(1.0, 41), "count": np.arange(40) % 5})
+    design = so.stratify(frame, "x", weight="count", strata=2, n=10)
+    with pytest.raises(so.InputError, match="frequency table.* 80 units") as refusal:
+        so.select(frame, design, seed=1)
+    assert "not the frame" not in str(refusal.value)
+    assert "frame.loc[frame.index.repeat(frame['count'])]" in str(refusal.value)
+    units = frame.loc[frame.index.repeat(frame["count"])]
+    sample = so.select(units, design, seed=1)
+    assert sample["weight"].sum() == pytest.approx(80)
+    so.report(units, design, tmp_path / "report.html", draw=sample)
+    assert "repeated for this report, and matches" in (tmp_path / "report.html").read_text()
+    with pytest.warns(so.StratoptWarning, match="takes each row as one unit"):
+        so.select(frame, design, seed=1, reuse=True)
