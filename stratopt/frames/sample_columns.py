@@ -3,6 +3,7 @@
 import pandas as pd
 
 SAMPLE_COLUMNS = ("stratum", "stratum_size", "probability", "weight")
+ROW_COLUMN = "frame_row"  # in a draw without id
 OUTCOME_COLUMN = "field_outcome"
 OUTCOMES = ("responded", "refused", "out_of_scope")
 

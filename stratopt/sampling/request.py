@@ -35,6 +35,7 @@ class Draw:
     missing: Missing | None
     prefix: str
     rotate: float = 0.0
+    row_column: str | None = None  # the added column of row numbers
     spelling: Spelling | None = None  # in a replay: how the record's frame spelled these ids
 
 

@@ -1,6 +1,7 @@
 """`select`: draw a design's sample from its frame, with a record that can replay it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from stratopt.base.notices import notify
 from stratopt.base.public_edge import takes
 from stratopt.designs.design import Design, require_design
 from stratopt.designs.match_frame import as_units
-from stratopt.frames.columns import stored_column
+from stratopt.frames.columns import file_rows, stored_column
 from stratopt.frames.fingerprints import fingerprint_text
 from stratopt.frames.pieces import Pieces, as_pieces
-from stratopt.frames.sample_columns import SAMPLE_COLUMNS
+from stratopt.frames.sample_columns import ROW_COLUMN, SAMPLE_COLUMNS
 from stratopt.version import __version__
 
 from .id_spellings import id_texts, is_respelled_by_reading
@@ -27,26 +28,49 @@ from .size_summary import sampled_totals
 from .unit_list import unit_list
 from .unit_numbers import GENERATOR, refuse_duplicates
 
+_WHERE_USED = ("rotate", "row_column")  # options that a record holds only where they are set
+
+
+def _clashes(frame: pd.DataFrame, added: Sequence[str]) -> list[str]:
+    ours = {name.casefold() for name in added}
+    return [repr(name) for name in frame.columns if str(name).strip().casefold() in ours]
+
 
 def check_names(frame: pd.DataFrame, prefix: str, added: Sequence[str] = SAMPLE_COLUMNS) -> None:
-    ours = {(prefix + name).casefold() for name in added}
-    if clashes := [repr(name) for name in frame.columns if str(name).strip().casefold() in ours]:
+    if clashes := _clashes(frame, [prefix + name for name in added]):
         raise InputError(
             f"The frame already has a column {listing(clashes)}, which the sample adds. Give a "
             "prefix for the added columns (prefix='s_', --prefix s_), and the same to estimate."
         )
 
 
+def row_numbering(pieces: Pieces, rows: Ints, name: str | None) -> dict[str, Ints]:
+    """The column that numbers these rows as messages do: from 1, and in the file before `where`."""
+    if name is None:
+        return {}
+    if clashes := _clashes(pieces.header, [name]):
+        notify(
+            f"The frame has its own column {listing(clashes)}, so the sample gets none with each "
+            "unit's row in the frame. To have one, give a prefix (prefix='s_', --prefix s_)."
+        )
+        return {}
+    places = file_rows(pieces.header)
+    return {name: (rows if places is None else places[rows]) + 1}
+
+
 def _record(design: Design, draw: Draw, found: Tally, wanted: Ints, mark: int) -> dict[str, Any]:
     """`mark` is the fingerprint of the rows drawn."""
     dropped, sizes = int(found.counts[0]), found.counts[1:]
-    options = {name: own for name, own in vars(draw).items() if name not in ("rotate", "spelling")}
+    options = {
+        name: value
+        for name, value in vars(draw).items()
+        if name != "spelling" and (value or name not in _WHERE_USED)
+    }
     return {
         "format": 2 if draw.rotate else 1,  # a reader of format 1 would replay it unrotated
         "version": __version__,
         "generator": GENERATOR,
         **options,
-        **({"rotate": draw.rotate} if draw.rotate else {}),
         "frame": {
             "rows": int(found.counts.sum()),
             "fingerprint": fingerprint_text(found.fingerprint),
@@ -79,7 +103,10 @@ def draw_sample(
     sizes, taken = found.counts[chosen.stratum], wanted[chosen.stratum - 1]
     added = zip(SAMPLE_COLUMNS, (chosen.stratum, sizes, taken / sizes, sizes / taken), strict=True)
     rows = pieces.take(found.rows[winners])
-    sample = rows.assign(**{draw.prefix + k: v for k, v in added})
+    numbering = row_numbering(pieces, found.rows[winners], draw.row_column)
+    sample = rows.assign(**{draw.prefix + k: v for k, v in added}, **numbering)
+    if not numbering:
+        draw = replace(draw, row_column=None)
     record = _record(design, draw, found, wanted, chosen.fingerprint())
     if chosen.x is not None:
         drawn = sampled_totals(chosen.x, chosen.stratum, len(wanted))
@@ -110,7 +137,8 @@ def _notice_spelling(sample: pd.DataFrame, id: str) -> None:
 def select(request: SelectRequest) -> pd.DataFrame:
     """Draw the sample: the chosen rows, plus stratum, stratum_size, probability and weight.
 
-    The record of the draw is in the result's `attrs["draw"]`.
+    A draw without `id` also adds frame_row, each unit's row in the frame. The record of the draw
+    is in the result's `attrs["draw"]`.
 
     Args:
         seed: A whole number. Without one, a seed is made and reported.
@@ -130,6 +158,8 @@ def select(request: SelectRequest) -> pd.DataFrame:
     require_design(request.design)
     pieces = pieces_of(request.frame, request.design.settings)
     draw = request.checked(pieces.header)
+    if draw.id is None:
+        draw = replace(draw, row_column=draw.prefix + ROW_COLUMN)
     sample = draw_sample(pieces, request.design, draw)[0]
     if draw.id is not None:
         _notice_spelling(sample, draw.id)

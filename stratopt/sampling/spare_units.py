@@ -12,7 +12,7 @@ from stratopt.base.public_edge import public
 from .record import as_record
 from .redraw import redraw
 from .schemes import places
-from .select import check_names, pieces_of
+from .select import check_names, pieces_of, row_numbering
 
 
 @public
@@ -29,4 +29,5 @@ def spares(frame: Any, draw: Any, count: int) -> pd.DataFrame:
     order = places(stratum) - taken[stratum - 1] + 1
     rows, added = found.rows[ranked[order > 0]], {"stratum": stratum, "spare": order}
     table = pieces.take(np.sort(rows)).iloc[np.argsort(np.argsort(rows))]
-    return table.assign(**{prefix + name: own[order > 0] for name, own in added.items()})
+    numbering = row_numbering(pieces, rows, record.get("row_column"))
+    return table.assign(**{prefix + k: v[order > 0] for k, v in added.items()}, **numbering)

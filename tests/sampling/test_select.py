@@ -6,6 +6,8 @@ import stratopt as so
 from stratopt.sampling.schemes import systematic
 
 from .. import naive
+from ..conftest import EXAMPLE
+from ..designs.test_documents import STORED
 
 
 @pytest.fixture
@@ -151,3 +153,27 @@ def test_a_frequency_table_is_told_how_to_become_a_list_of_units(tmp_path):
     assert "repeated for this report, and matches" in (tmp_path / "report.html").read_text()
     with pytest.warns(so.StratoptWarning, match="takes each row as one unit"):
         so.select(frame, design, seed=1, reuse=True)
+
+
+def test_a_draw_without_id_numbers_its_rows_as_messages_do(farms):
+    frame = so.read_frame(EXAMPLE, where="region=West")
+    sample = so.select(frame, so.stratify(frame, "area", strata=2, n=20), seed=1)
+    for units in (sample, so.spares(frame, sample, 2), so.replay(frame, sample)):
+        assert units["farm_id"].tolist() == farms["farm_id"][units["frame_row"] - 1].tolist()
+    backwards = farms[::-1]
+    sample = so.select(backwards, so.allocate(farms, "region", n=20), seed=1, prefix="s_")
+    assert sample["s_frame_row"].tolist() == (2000 - sample.index).tolist()
+    assert sample.attrs["draw"]["row_column"] == "s_frame_row"
+
+
+def test_a_frame_keeps_its_own_frame_row(farms, design):
+    frame = farms.assign(Frame_Row=-1)
+    with pytest.warns(so.StratoptWarning, match="its own column 'Frame_Row'"):
+        sample = so.select(frame, design, seed=1)
+    assert list(sample) == [*frame, "stratum", "stratum_size", "probability", "weight"]
+    assert "row_column" not in sample.attrs["draw"]
+
+
+def test_a_record_without_frame_row_replays_to_the_columns_that_it_had():
+    sample = so.replay(pd.read_csv(STORED / "frame.csv"), STORED / "by_row.draw.json")
+    assert list(sample) == list(pd.read_csv(STORED / "by_row.csv"))
