@@ -51,14 +51,14 @@ def read_json(path: str | os.PathLike[str], what: str) -> Any:
         ) from None
 
 
-def check_format(content: Any, what: str, mark: str) -> None:
+def check_format(content: Any, what: str, mark: str, highest: int = FORMAT) -> None:
     """`mark` is a key that only this kind of document has."""
     if not isinstance(content, dict) or "format" not in content or mark not in content:
         raise InputError(f"This is not a stratopt {what}. Give the file that stratopt wrote.")
-    if isinstance(content["format"], int) and content["format"] > FORMAT:
+    if isinstance(content["format"], int) and content["format"] > highest:
         raise InputError(
-            f"This {what} has format {content['format']}, and this stratopt reads up to {FORMAT}. "
-            "Upgrade stratopt."
+            f"This {what} has format {content['format']}, and this stratopt reads up to "
+            f"{highest}. Upgrade stratopt."
         )
 
 
