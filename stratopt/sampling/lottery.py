@@ -22,6 +22,7 @@ from stratopt.frames.columns import stored_column
 from stratopt.frames.pieces import Pieces
 from stratopt_kernels.hashing import linked_digest
 
+from .moved_numbers import MovedNumbers, keys_and_numbers
 from .plain_hashing import Numbers
 from .request import Draw
 from .rotation import rotated
@@ -71,8 +72,10 @@ def make_lottery(
     if draw.prn is not None:
         permanent = permanent_numbers(frame, stored_column(frame, draw.prn), draw.start)
     if draw.rotate:
-        uniform = np.asarray(numbers * 2.0**-64, np.float64) if permanent is None else permanent
-        permanent = rotated(uniform, stratum, design, draw.rotate)
+        permanent = rotated(keys_and_numbers(numbers, permanent)[1], stratum, design, draw.rotate)
+    if draw.moved:
+        moved = MovedNumbers.from_text(draw.moved)
+        permanent = moved.applied(*keys_and_numbers(numbers, permanent))
     return Lottery(stratum, numbers, permanent, values), digest, repeated
 
 
@@ -145,15 +148,20 @@ def _tally(frame: pd.DataFrame, first_row: int, design: Design, draw: Draw, spar
     return Tally(counts, digest, mark, rows + first_row, lottery.take(rows), repeated, size)
 
 
-def tally(pieces: Pieces, design: Design, draw: Draw, spares: int) -> Tally:
-    """One pass, in which each piece offers only its own best candidates."""
+def lottery_columns(pieces: Pieces, design: Design, draw: Draw) -> list[Any]:
+    """Those that a draw reads, with their numbers settled. Any size variable is the first."""
     header, rule = pieces.header, StratumRule(design)
     x = None if draw.x is None else stored_column(header, draw.x)
     numeric = numeric_columns(design, header, x)
     numeric += [stored_column(header, name) for name in as_list(draw.prn)]
     others = (*rule.by, design.settings.get("certainty"), draw.id, *draw.sort_by)
-    columns = [*numeric, *(stored_column(header, name) for name in others if name is not None)]
     pieces.settle_numbers(numeric)
+    return [*numeric, *(stored_column(header, name) for name in others if name is not None)]
+
+
+def tally(pieces: Pieces, design: Design, draw: Draw, spares: int) -> Tally:
+    """One pass, in which each piece offers only its own best candidates."""
+    header, columns = pieces.header, lottery_columns(pieces, design, draw)
     if draw.method != "srs":  # it needs one order of all the rows
         pieces = Pieces(pieces.gathered(columns))
     work = partial(_tally, design=design, draw=draw, spares=spares)
@@ -163,6 +171,6 @@ def tally(pieces: Pieces, design: Design, draw: Draw, spares: int) -> Tally:
     repeated = list(dict.fromkeys(text for own in repeats for text in own))
     if draw.id is not None and not repeated:
         repeated = pieces.repeats(stored_column(header, draw.id))
-    size = None if sizes[0] is None else size_summary(str(numeric[0]), sizes)
+    size = None if sizes[0] is None else size_summary(str(columns[0]), sizes)
     every = np.concatenate(rows), Lottery.joined(finalists)
     return Tally(np.sum(counts, 0), sum(digests), sum(marks), *every, repeated, size)

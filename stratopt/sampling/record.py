@@ -8,6 +8,10 @@ from stratopt.base.errors import InputError
 from stratopt.base.json_file import check_format, read_json, schema_fault
 from stratopt.designs.stored import check_design
 
+from .moved_numbers import MovedNumbers
+
+_FORMAT = 3  # the highest that can be read
+
 
 def _list_fault(record: dict[str, Any]) -> str | None:
     """Not in the schema, whose validator is slow over many strata."""
@@ -22,6 +26,10 @@ def _list_fault(record: dict[str, Any]) -> str | None:
     for name in ("total", "lower", "upper") if "size" in record else ():
         if [type(own) in (int, float) for own in record["size"][name]] != [True] * count:
             return f"size.{name} must have a number for each stratum"
+    try:
+        MovedNumbers.from_text(record.get("moved", ""))
+    except ValueError:
+        return "its moved numbers cannot be read"
     if "units" in record:
         lists = record["units"]["keys"], collected["spare_keys"]
         for keys, sizes in zip(
@@ -33,7 +41,7 @@ def _list_fault(record: dict[str, Any]) -> str | None:
 
 
 def check_record(record: Any) -> dict[str, Any]:
-    check_format(record, "draw record", "generator")
+    check_format(record, "draw record", "generator", _FORMAT)
     if not (fault := schema_fault(record, "draw")):
         check_design(record["design"])
         fault = _list_fault(record)

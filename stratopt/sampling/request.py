@@ -1,8 +1,9 @@
 """How a sample is to be drawn."""
 
 import secrets
-from collections.abc import Hashable
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Real
 from typing import Any, Literal
 
 import pandas as pd
@@ -14,6 +15,7 @@ from stratopt.designs.design import Design
 from stratopt.frames.columns import find_column, is_table
 
 from .id_spellings import Spelling
+from .record import as_record
 
 DrawMethod = Literal["srs", "systematic"]
 
@@ -35,6 +37,9 @@ class Draw:
     missing: Missing | None
     prefix: str
     rotate: float = 0.0
+    replace: float | None = None
+    rounds: int = 0  # of draws with `replace`, this one included
+    moved: str = ""  # the text of their MovedNumbers
     row_column: str | None = None  # the added column of row numbers
     spelling: Spelling | None = None  # in a replay: how the record's frame spelled these ids
 
@@ -56,6 +61,7 @@ class SelectRequest:
     prefix: str = ""
     rotate: float = 0.0
     previous: Any = None
+    replace: float | None = None
 
     def _earlier(self, option: str) -> Any:
         """An option that was left out is as the previous sample had it."""
@@ -82,6 +88,46 @@ class SelectRequest:
                 f"give {rotate / 100:g}."
             )
         return rotate
+
+    def replaced_record(self) -> dict[str, Any] | None:
+        """With `replace`, the record of the previous draw, once that is known to fit."""
+        if self.replace is None:
+            return None
+        if isinstance(self.replace, Real) and self.replace > 1:
+            raise InputError(
+                f"replace is a share from 0 to 1, such as 0.25 (--replace 25%), not {self.replace}."
+            )
+        number("replace", self.replace, least=0)
+        if self.rotate or self.method != "srs":
+            raise InputError("replace moves a simple random draw. Omit rotate and method.")
+        if "draw" not in getattr(self.previous, "attrs", ()):
+            raise InputError(
+                "replace needs the earlier sample as previous, with the record of its draw: "
+                "NAME.draw.json beside its file, or in Python attrs['draw'], which "
+                "replay(its_frame, 'NAME.draw.json') gives back."
+            )
+        record = as_record(self.previous)
+        if record["method"] != "srs" or (record["id"] is None and record["prn"] is None):
+            raise InputError(
+                "replace follows each unit's random number, so the previous sample must be a "
+                "simple random draw with id or prn. Start the series with such a draw."
+            )
+        changed = {
+            "seed": self.seed not in (None, record["seed"]),
+            "start": self.start not in (0, record["start"]),
+            "prn": self.prn is not None and record["prn"] is None,
+        }
+        if names := [name for name, is_changed in changed.items() if is_changed]:
+            raise InputError(
+                "replace keeps the random numbers of the previous draw, which had another "
+                f"{' and '.join(names)}. Leave that out, and it comes from the record."
+            )
+        return record
+
+    def continuing(self, record: Mapping[str, Any]) -> "SelectRequest":
+        """With the permanent random numbers of an earlier draw, unless their column is named."""
+        prn = record["prn"] if self.prn is None else self.prn
+        return replace(self, prn=prn, start=record["start"])
 
     def checked(self, frame: pd.DataFrame) -> Draw:
         def named(name: Hashable | None) -> str | None:

@@ -22,13 +22,15 @@ from stratopt.version import __version__
 
 from .id_spellings import id_texts, is_respelled_by_reading
 from .lottery import Tally, tally, wanted_sizes
+from .replacement import moved_on
 from .request import Draw, SelectRequest
 from .rotation import overlap
 from .size_summary import sampled_totals
 from .unit_list import unit_list
 from .unit_numbers import GENERATOR, refuse_duplicates
 
-_WHERE_USED = ("rotate", "row_column")  # options that a record holds only where they are set
+# Options that a record holds only where they are set, and what they are otherwise.
+_UNSET = {"rotate": 0, "replace": None, "rounds": 0, "moved": "", "row_column": None}
 
 
 def _clashes(frame: pd.DataFrame, added: Sequence[str]) -> list[str]:
@@ -58,16 +60,23 @@ def row_numbering(pieces: Pieces, rows: Ints, name: str | None) -> dict[str, Int
     return {name: (rows if places is None else places[rows]) + 1}
 
 
+def _format(draw: Draw) -> int:
+    """The lowest whose readers replay the draw rightly."""
+    if draw.replace is not None:
+        return 3
+    return 2 if draw.rotate else 1
+
+
 def _record(design: Design, draw: Draw, found: Tally, wanted: Ints, mark: int) -> dict[str, Any]:
     """`mark` is the fingerprint of the rows drawn."""
     dropped, sizes = int(found.counts[0]), found.counts[1:]
     options = {
         name: value
         for name, value in vars(draw).items()
-        if name != "spelling" and (value or name not in _WHERE_USED)
+        if name != "spelling" and (name not in _UNSET or value != _UNSET[name])
     }
     return {
-        "format": 2 if draw.rotate else 1,  # a reader of format 1 would replay it unrotated
+        "format": _format(draw),
         "version": __version__,
         "generator": GENERATOR,
         **options,
@@ -150,14 +159,20 @@ def select(request: SelectRequest) -> pd.DataFrame:
         reuse: Accept a frame other than the one that the design was built on.
         missing: "error" or "drop"; by default as the design had it.
         prefix: For the names of the added columns.
-        rotate: Move each stratum's start by this share of its sampling fraction, which replaces
-            about that share of the sample. It counts from the first draw: 0.25, then 0.5.
         previous: The earlier sample, with which to report the overlap. Its record supplies a seed
             or id that is left out.
+        replace: The share of `previous` that is to leave, such as 0.25. The record of `previous`
+            also supplies prn and start.
+        rotate: Move each stratum's start by this share of its sampling fraction. It counts from
+            the first draw (0.25, then 0.5), and keeps the overlap only while the design stays.
     """
     require_design(request.design)
     pieces = pieces_of(request.frame, request.design.settings)
-    draw = request.checked(pieces.header)
+    if (replaced := request.replaced_record()) is None:
+        draw = request.checked(pieces.header)
+    else:
+        draw = request.continuing(replaced).checked(pieces.header)
+        draw = moved_on(pieces, request.design, draw, replaced, float(request.replace or 0))
     if draw.id is None:
         draw = replace(draw, row_column=draw.prefix + ROW_COLUMN)
     sample = draw_sample(pieces, request.design, draw)[0]
@@ -165,6 +180,5 @@ def select(request: SelectRequest) -> pd.DataFrame:
         _notice_spelling(sample, draw.id)
     if request.previous is not None:
         record = sample.attrs["draw"]
-        wanted = np.array(record["strata"]["sample_size"])
-        record["overlap"] = overlap(sample, request.previous, draw, wanted)
+        record["overlap"] = overlap(sample, request.previous, draw)
     return sample

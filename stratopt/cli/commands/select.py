@@ -25,8 +25,9 @@ class Drawing:
     sort_by: list[str] | None = flag("The order of a systematic draw.", "Draw")
     prn: str | None = flag("A column of permanent random numbers.", "Draw")
     start: float | None = flag("Where to start among them; default 0.", "Draw")
-    rotate: str | None = flag("The share of the first draw to replace: 0.25 or 25%.", "Draw")
     previous: str | None = flag("The earlier sample, with which to report the overlap.", "Draw")
+    replace: str | None = flag("The share of that sample that is to leave: 0.25 or 25%.", "Draw")
+    rotate: str | None = flag("Move the starts by this share, from the first draw's.", "Draw")
     x: str | None = flag("The size variable, if it has another name here.", "Data")
     reuse: bool = flag("Accept a frame that the design was not built on.", "Data", default=False)
     missing: str | None = flag("error (default), or drop rows with a missing value.", "Data")
@@ -88,8 +89,8 @@ def select(
     elif spares:
         raise InputError("--spares are written beside the sample. Name its file with --out.")
     plan = load_record(replay) if replay else stratopt.Design.load(str(design))
-    if drawing.rotate is not None:
-        options["rotate"] = parse_number("rotate", drawing.rotate)
+    for share in options.keys() & {"rotate", "replace"}:
+        options[share] = parse_number(share, options[share])
     if drawing.previous is not None:
         options["previous"] = read_sample(drawing.previous)
 
