@@ -140,7 +140,7 @@ def _collect(request: CollectRequest) -> pd.DataFrame:
             "response": response,
         }
         # A reader of format 1 would take units that are out of scope for missing values.
-        result.attrs["draw"] = {**record, "format": 2, "collected": own}
+        result.attrs["draw"] = {**record, "format": max(record["format"], 2), "collected": own}
     result.attrs["response"] = response
     return result
 

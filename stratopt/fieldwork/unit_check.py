@@ -148,7 +148,8 @@ def _has_drawn_sizes(frame: pd.DataFrame, record: Record, stratum: Ints) -> bool
 
 def _is_by_seed(record: Record) -> bool:
     """Whether the seed and a unit's id tell its place in the order of the draw."""
-    return record["method"] == "srs" and record["prn"] is None and not record.get("rotate")
+    is_moved = record.get("rotate") or record.get("moved")
+    return record["method"] == "srs" and record["prn"] is None and not is_moved
 
 
 def _may_be_spares(record: Record, texts: Texts, stratum: Ints, foreign: Mask) -> bool:

@@ -41,12 +41,17 @@ def _command(verb: str, files: list[str], options: dict[str, Any]) -> str:
     return " \\\n".join(lines)
 
 
+def _needs_record(record: dict[str, Any]) -> bool:
+    """Whether the seed alone would give another sample from this file."""
+    return record["respelled"] or "replace" in record
+
+
 def _draw_command(record: dict[str, Any], source: FrameFile, out: str, collected: Any) -> str:
     options = {"design": "design.json", "seed": record["seed"]}
     for name in _DRAWN:
         if record.get(name) and (name, record[name]) != ("method", "srs"):
             options[name] = record[name]
-    if record["respelled"]:  # the seed alone would give another sample from this file
+    if _needs_record(record):
         options = {"replay": "sample.draw.json"}
     if collected and any(collected["spares"]):
         options["spares"] = collected.get("last_spare", max(collected["spares"]))
@@ -64,7 +69,7 @@ def _later_commands(
     joining = None if record is None or not collected else collected.get("command")
     files = [own.get("command", {}).get("file", "-") for own in workings]
     sources = {joining["answers"]} if joining else {*files}
-    sources |= {"sample.draw.json"} if record and record["respelled"] else set()
+    sources |= {"sample.draw.json"} if record and _needs_record(record) else set()
     drawn, answered = (
         f"{stem}_again.csv" if any(k.startswith(f"{stem}.") for k in sources) else f"{stem}.csv"
         for stem in ("sample", "answered")
