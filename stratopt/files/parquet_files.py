@@ -5,7 +5,9 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatch
 from itertools import accumulate, pairwise
+from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
@@ -43,6 +45,24 @@ def is_parquet(path: str) -> bool:
     return names_many(path) or (path.endswith(_ENDINGS) and os.path.isfile(path))
 
 
+def _stamp(info: Any) -> tuple[int | None, int | None]:
+    """From Arrow's FileInfo, what changes when the file is written again."""
+    return info.size, info.mtime_ns
+
+
+def _matches(pattern: str) -> list[str]:
+    """What a glob finds, but for the hidden names, such as _temporary, that a wildcard led to."""
+    asked_for = [part for part in Path(pattern).parts if part.startswith(("_", "."))]
+
+    def is_hidden(name: str) -> bool:
+        is_key = "=" in name
+        is_asked_for = any(fnmatch(name, part) for part in asked_for)
+        return name.startswith(("_", ".")) and not is_key and not is_asked_for
+
+    found = glob.glob(pattern, recursive=True)
+    return [path for path in found if not any(map(is_hidden, Path(path).parts))]
+
+
 def _listed(path: str) -> tuple[Any, str, list[str]]:
     """The file system, the folder below which names are keys, and the files in natural order."""
     from pyarrow import fs
@@ -50,7 +70,7 @@ def _listed(path: str) -> tuple[Any, str, list[str]]:
     system, root = fs.FileSystem.from_uri(path) if "://" in path else (fs.LocalFileSystem(), path)
     found = [root]
     if "://" not in path and not os.path.exists(path):
-        root, found = os.path.dirname(re.split(r"[*?\[]", path)[0]), glob.glob(path, recursive=True)
+        root, found = os.path.dirname(re.split(r"[*?\[]", path)[0]), _matches(path)
     files, others = list[str](), list[str]()
     for entry in system.get_file_info(found):
         if entry.is_file and (entry.path == root or not entry.base_name.startswith(("_", "."))):
@@ -113,7 +133,8 @@ class RowGroup:
     """All that a worker needs to read one piece."""
 
     system: Any
-    path: str
+    path: str  # absolute, since a worker has another working folder
+    stamp: tuple[int | None, int | None]  # of the file whose footer was read
     number: int
     rows: int
     keys: dict[str, Any]  # of columns that the file lacks: one value, or a range of them
@@ -123,6 +144,12 @@ class RowGroup:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "footer": None}
+
+    def is_unchanged(self) -> bool:
+        try:
+            return _stamp(self.system.get_file_info(self.path)) == self.stamp
+        except OSError as error:
+            raise damaged(self.path, error) from None
 
     def read(self, names: Sequence[str]) -> pa.Table:
         from pyarrow import parquet
@@ -172,6 +199,7 @@ def row_groups(path: str) -> list[RowGroup]:
     nullable, counts, footers, indexes, name = set(), [], {}, {}, path
     try:
         system, root, files = _listed(path)
+        stamps = dict(zip(files, map(_stamp, system.get_file_info(files)), strict=True))
         for name in files:
             footer = parquet.read_metadata(name, filesystem=system)
             schema = footer.schema.to_arrow_schema()
@@ -194,12 +222,12 @@ def row_groups(path: str) -> list[RowGroup]:
     types = {**{k: _common_type(own) for k, own in kinds.items()}, **types}
     pieces = []
     for position, (file, own_counts) in enumerate(zip(files, counts, strict=True)):
+        whole_path = file if "://" in path else str(Path(file).absolute())
         values = {k: own[position].as_py() for k, own in keys.items() if k not in kinds}
         for number, (start, stop) in enumerate(pairwise(accumulate(own_counts, initial=0))):
             added = {**values, **{k: own[start:stop] for k, own in indexes[file].items()}}
-            pieces.append(
-                RowGroup(system, file, number, stop - start, added, types, nullable, footers[file])
-            )
+            place = system, whole_path, stamps[file], number
+            pieces.append(RowGroup(*place, stop - start, added, types, nullable, footers[file]))
     if not pieces:
         raise InputError(f"{path} has no rows. Check the export.")
     return pieces

@@ -1,4 +1,8 @@
-"""A frame as pieces that are read one at a time: in memory, in Parquet files, or on Dask."""
+"""A frame as pieces that are read one at a time: in memory, in Parquet files, or on Dask.
+
+Every pass must see what the first one saw. A Parquet file is known by its size and its time of
+change. A Dask frame is computed anew for each pass, so it is known by digests of its columns.
+"""
 
 import itertools
 import os
@@ -7,14 +11,14 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property, partial, reduce
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from stratopt.base.array_types import Ints
+from stratopt.base.array_types import Ints, Mask
 from stratopt.base.errors import InputError, StratoptError
 from stratopt.base.formatting import counted
 from stratopt.base.notices import collected, notify
@@ -22,39 +26,59 @@ from stratopt.base.progress import tell
 from stratopt.files.conventions import Conventions
 from stratopt.files.numbers.from_arrays import text_cells
 from stratopt.files.numbers.localised import Unreadable, parse_numbers, shown_mark, telling_cells
-from stratopt.files.parquet_files import is_parquet, row_groups
+from stratopt.files.parquet_files import RowGroup, is_parquet, row_groups
 from stratopt.files.read_frame import read_frame
 from stratopt.files.read_parquet import arrow_table
+
+from .piece_digests import Digests, Watched, piece_digests, summed
 
 MANY_ROWS = 2**22  # a frame with fewer is simply held in memory
 _JOINED = 8  # results that one task on Dask joins
 _SPILLS = 64  # files among which a column's hashes are dealt, to look for repeats
+_PERSIST = "Hold it still with frame.persist(), or write it to Parquet first"
+_OTHER_ORDER = (
+    "This Dask frame does not give the same rows in the same order each time that it is computed, "
+    f"as after a merge or a shuffle. {_PERSIST}. A draw with id needs no fixed order."
+)
 
 T = TypeVar("T")
 
 
+class _Outcome(NamedTuple):
+    result: Any  # or the error, returned because Dask would log a raised one as a crash
+    notices: list[str]
+    digests: Digests
+
+
 def _in_piece(
-    function: Callable[..., Any], piece: Any, title: str, conventions: Conventions, *own: Any
-) -> tuple[Any, list[str]]:
+    function: Callable[..., Any],
+    rows: Any,
+    title: str,
+    conventions: Conventions,
+    digest: Callable[[pd.DataFrame], Digests],
+    *items: Any,
+) -> _Outcome:
     with collected() as notices:
         try:
-            frame = (piece() if callable(piece) else piece).copy(deep=False)
+            frame = (rows() if callable(rows) else rows).copy(deep=False)
             conventions.attach(frame)
-            return function(frame, *own), notices
-        except StratoptError as error:  # returned, because Dask would log a raised one as a crash
-            return type(error)(f"In {title}: {error}"), notices
+            digests = digest(frame)
+            return _Outcome(function(frame, *items), notices, digests)
+        except StratoptError as error:
+            return _Outcome(type(error)(f"In {title}: {error}"), notices, {})
 
 
-def _join_all(join: Callable[[Any, Any], Any], *pieces: Any) -> tuple[Any, list[str]]:
-    results, notices = zip(*pieces, strict=True)
-    error = next((own for own in results if isinstance(own, StratoptError)), None)
-    return error or reduce(join, results), list(dict.fromkeys(itertools.chain(*notices)))
+def _join_all(join: Callable[[Any, Any], Any], *outcomes: _Outcome) -> _Outcome:
+    results, notices, digests = zip(*outcomes, strict=True)
+    error = next((result for result in results if isinstance(result, StratoptError)), None)
+    told = list(dict.fromkeys(itertools.chain(*notices)))
+    return _Outcome(error or reduce(join, results), told, summed(digests))
 
 
-def _delivered(results: Iterable[tuple[Any, list[str]]], count: int) -> Iterator[Any]:
+def _delivered(outcomes: Iterable[_Outcome], count: int) -> Iterator[Any]:
     """The results of pieces, with their errors raised and each kind of notice given once."""
     told: set[str] = set()
-    for done, (result, notices) in enumerate(results):
+    for done, (result, notices, _) in enumerate(outcomes):
         tell(f"Reading {counted(count, 'piece')}", done / count)
         for text in notices:
             if (kind := text.partition(" (")[0]) not in told:  # without its example
@@ -63,6 +87,15 @@ def _delivered(results: Iterable[tuple[Any, list[str]]], count: int) -> Iterator
         if isinstance(result, StratoptError):
             raise result
         yield result
+
+
+def _rows_at(frame: pd.DataFrame, rows: Ints) -> pd.DataFrame:
+    """A piece that has shrunk gives fewer, and is then refused by its digest."""
+    return frame.take(rows[rows < len(frame)])
+
+
+def _rows_where(is_wanted: Callable[[pd.DataFrame], Mask], frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.take(np.flatnonzero(is_wanted(frame)))
 
 
 def _telling_cells(frame: pd.DataFrame) -> list[list[str]]:
@@ -81,9 +114,13 @@ class Pieces:
         """`function(piece)` in order; or `function(piece, item)` for each item that is not None."""
         yield function(self.header, *(each or ()))
 
+    def require_order(self) -> None:
+        """From now on, refuse a pass whose rows come in another order."""
+
     @cached_property
     def edges(self) -> Ints:
         """The row at which each piece starts, and then the number of rows."""
+        self.require_order()
         return np.cumsum([0, *self.map(len, self.header.columns[:1].tolist())])
 
     def settle_numbers(self, columns: Sequence[Any]) -> None:
@@ -111,28 +148,43 @@ class ManyPieces(Pieces):
         """Each piece, as a delayed frame or a function that reads it, and its title."""
         raise NotImplementedError
 
+    def _watched(self, columns: list[Any] | None) -> list[Watched]:
+        """What a pass over these columns, or over whole rows, takes digests of."""
+        return []
+
+    def _check(self, outcomes: Sequence[_Outcome]) -> None:
+        """Refuse a pass that saw another frame than an earlier one did."""
+
     def _calls(
-        self, function: Callable[..., Any], columns: Sequence[Any], each: Sequence[Any] | None
+        self, function: Callable[..., Any], columns: Sequence[Any] | None, each: Any = None
     ) -> list[tuple[Any, ...]]:
-        pieces = self._pieces(list(dict.fromkeys(columns)))
-        own = [()] * len(pieces) if each is None else [(item,) for item in each]
+        names = list(dict.fromkeys(self.header.columns if columns is None else columns))
+        pieces, watched = self._pieces(names), self._watched(None if columns is None else names)
+        extras = [()] * len(pieces) if each is None else [(item,) for item in each]
+        if len(extras) != len(pieces):
+            raise InputError(_OTHER_ORDER)
+        if any(items and items[0] is None for items in extras):
+            watched = []  # digests are of the whole frame
         return [
-            (function, *piece, self._conventions, *items)
-            for piece, items in zip(pieces, own, strict=True)
+            (function, *piece, self._conventions, partial(piece_digests, watched, number), *items)
+            for number, (piece, items) in enumerate(zip(pieces, extras, strict=True))
             if not items or items[0] is not None
         ]
+
+    def _run(self, calls: list[tuple[Any, ...]]) -> Iterator[Any]:
+        if not self.on_dask:
+            return _delivered(itertools.starmap(_in_piece, calls), len(calls))
+        from dask.base import compute
+        from dask.delayed import delayed
+
+        outcomes = compute(*(delayed(_in_piece)(*call) for call in calls))
+        self._check(outcomes)
+        return _delivered(outcomes, len(calls))
 
     def map(
         self, function: Callable[..., T], columns: Sequence[Any], each: Sequence[Any] | None = None
     ) -> Iterator[T]:
-        calls = self._calls(function, columns, each)
-        results: Iterable[Any] = itertools.starmap(_in_piece, calls)
-        if self.on_dask:
-            from dask.base import compute
-            from dask.delayed import delayed
-
-            results = compute(*(delayed(_in_piece)(*call) for call in calls))
-        return _delivered(results, len(calls))
+        return self._run(self._calls(function, columns, each))
 
     def fold(
         self, function: Callable[..., T], columns: Sequence[Any], join: Callable[[T, T], T]
@@ -142,11 +194,12 @@ class ManyPieces(Pieces):
             return reduce(join, self.map(function, columns))
         from dask.delayed import delayed
 
-        tasks = [delayed(_in_piece)(*call) for call in self._calls(function, columns, None)]
+        tasks = [delayed(_in_piece)(*call) for call in self._calls(function, columns)]
         while len(tasks) > 1:
             starts = range(0, len(tasks), _JOINED)
             tasks = [delayed(_join_all)(join, *tasks[k : k + _JOINED]) for k in starts]
-        found: T = next(_delivered([tasks[0].compute()], 1))
+        self._check(outcomes := [tasks[0].compute()])
+        found: T = next(_delivered(outcomes, 1))
         return found
 
     def settle_numbers(self, columns: Sequence[Any]) -> None:
@@ -165,12 +218,10 @@ class ManyPieces(Pieces):
     def gathered(self, columns: Sequence[Any]) -> pd.DataFrame:
         return self._joined(self.map(pd.DataFrame, columns))
 
-    def take(self, rows: Ints) -> pd.DataFrame:
+    def _by_piece(self, rows: Ints) -> list[Ints]:
+        """Rising positions in the frame, as positions in each piece."""
         parts = np.split(rows, np.searchsorted(rows, self.edges[1:-1]))
-        each = [
-            own - first if len(own) else None for own, first in zip(parts, self.edges, strict=False)
-        ]
-        return self._joined(self.map(pd.DataFrame.take, self.header.columns.tolist(), each))
+        return [part - first for part, first in zip(parts, self.edges[:-1], strict=True)]
 
     def _joined(self, frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
         joined = pd.concat(frames)
@@ -185,10 +236,47 @@ class DaskPieces(ManyPieces):
     def __init__(self, data: Any) -> None:
         self._frame = data
         self.header = data._meta
+        self._first_seen: Digests = {}
+        self._in_order = False
+
+    def require_order(self) -> None:
+        self._in_order = True
 
     def _pieces(self, columns: list[Any]) -> list[tuple[Any, str]]:
-        parts = self._frame[columns].to_delayed()
+        chosen = self._frame[columns]
+        if self._in_order:
+            # Dask's optimiser would join small files in another way for each set of columns.
+            narrowed = chosen.simplify()
+            chosen = narrowed if narrowed.npartitions == chosen.npartitions else chosen
+        parts = chosen.to_delayed(optimize_graph=not self._in_order)
         return [(part, f"partition {number}") for number, part in enumerate(parts)]
+
+    def _watched(self, columns: list[Any] | None) -> list[Watched]:
+        if columns is None:  # no later pass would compare the others
+            return list(self._first_seen)
+        earlier = [what for what in self._first_seen if set(what.columns) <= set(columns)]
+        groups = [*((name,) for name in columns), tuple(columns)]
+        return list({*earlier, *(Watched(names, self._in_order) for names in groups if names)})
+
+    def _check(self, outcomes: Sequence[_Outcome]) -> None:
+        if any(isinstance(outcome.result, StratoptError) for outcome in outcomes):
+            return
+        for what, digest in summed(outcome.digests for outcome in outcomes).items():
+            if self._first_seen.setdefault(what, digest) == digest:
+                continue
+            if what.in_order:
+                raise InputError(_OTHER_ORDER)
+            raise InputError(
+                "This Dask frame had other values when it was computed again: its source has "
+                f"changed, or a step in it is random or depends on the order of rows. {_PERSIST}."
+            )
+
+    def take(self, rows: Ints) -> pd.DataFrame:
+        return self._joined(self._run(self._calls(_rows_at, None, self._by_piece(rows))))
+
+    def take_where(self, is_wanted: Callable[[pd.DataFrame], Mask]) -> pd.DataFrame:
+        """Whole rows, by a test of their cells, which needs no fixed order."""
+        return self._joined(self._run(self._calls(partial(_rows_where, is_wanted), None)))
 
     def repeats(self, name: Hashable) -> list[Any]:
         counts = self._frame[name].value_counts(sort=False, split_out=self._frame.npartitions)
@@ -197,6 +285,18 @@ class DaskPieces(ManyPieces):
 
 def _hashes(frame: pd.DataFrame) -> NDArray[np.uint64]:
     return np.asarray(pd.util.hash_pandas_object(frame, index=False, categorize=False))
+
+
+def _read_unchanged(group: RowGroup, columns: list[Any]) -> pd.DataFrame:
+    """The file is looked at after the read, so that a change during it shows too."""
+    try:
+        return group(columns)
+    finally:
+        if not group.is_unchanged():
+            raise InputError(
+                "The file has changed since it was first read, or a worker has another copy of "
+                "it. Run again when nothing writes to it, from a folder that all workers share."
+            )
 
 
 class ParquetPieces(ManyPieces):
@@ -209,7 +309,7 @@ class ParquetPieces(ManyPieces):
 
     def _pieces(self, columns: list[Any]) -> list[tuple[Any, str]]:
         return [
-            (partial(group, columns), f"row group {group.number} of {group.path}")
+            (partial(_read_unchanged, group, columns), f"row group {group.number} of {group.path}")
             for group in self._groups
         ]
 
@@ -217,7 +317,8 @@ class ParquetPieces(ManyPieces):
         return super().gathered(columns).reset_index(drop=True)
 
     def take(self, rows: Ints) -> pd.DataFrame:
-        return super().take(rows).set_axis(rows)
+        each = [part if len(part) else None for part in self._by_piece(rows)]
+        return self._joined(self.map(_rows_at, self.header.columns.tolist(), each)).set_axis(rows)
 
     def repeats(self, name: Hashable) -> list[Any]:
         """Hashes go to disk by their first bits, so that memory holds few at a time."""

@@ -1,6 +1,6 @@
 """Every unit's stratum and random number, and how many units to take from each stratum."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stratopt.base.array_types import Floats, Ints
+from stratopt.base.array_types import Floats, Ints, Mask
 from stratopt.base.checks import as_list
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import listing
@@ -19,7 +19,7 @@ from stratopt.designs.match_frame import frame_difference, wrong_frame
 from stratopt.designs.record import StratumTable
 from stratopt.designs.stratum_rule import StratumRule
 from stratopt.frames.columns import stored_column
-from stratopt.frames.pieces import Pieces
+from stratopt.frames.pieces import DaskPieces, Pieces
 from stratopt_kernels.hashing import linked_digest
 
 from .moved_numbers import MovedNumbers, keys_and_numbers
@@ -133,7 +133,9 @@ class Tally(NamedTuple):
     size: Any  # a summary of the size variable, if the design has one
 
 
-def _tally(frame: pd.DataFrame, first_row: int, design: Design, draw: Draw, spares: int) -> Tally:
+def _tally(
+    frame: pd.DataFrame, first_row: int = 0, *, design: Design, draw: Draw, spares: int
+) -> Tally:
     lottery, digest, repeated = make_lottery(frame, design, draw, first_row)
     strata = StratumTable(design).count
     counts = np.bincount(lottery.stratum, minlength=strata + 1)
@@ -145,7 +147,7 @@ def _tally(frame: pd.DataFrame, first_row: int, design: Design, draw: Draw, spar
     rows.sort()
     size = None if lottery.x is None else summarise(lottery.x, lottery.stratum, strata)
     mark = lottery.fingerprint()
-    return Tally(counts, digest, mark, rows + first_row, lottery.take(rows), repeated, size)
+    return Tally(counts, digest, mark, rows, lottery.take(rows), repeated, size)
 
 
 def lottery_columns(pieces: Pieces, design: Design, draw: Draw) -> list[Any]:
@@ -161,16 +163,37 @@ def lottery_columns(pieces: Pieces, design: Design, draw: Draw) -> list[Any]:
 
 def tally(pieces: Pieces, design: Design, draw: Draw, spares: int) -> Tally:
     """One pass, in which each piece offers only its own best candidates."""
+    if draw.id is None:  # a unit's number follows its row
+        pieces.require_order()
     header, columns = pieces.header, lottery_columns(pieces, design, draw)
     if draw.method != "srs":  # it needs one order of all the rows
         pieces = Pieces(pieces.gathered(columns))
     work = partial(_tally, design=design, draw=draw, spares=spares)
+    first_rows = pieces.edges[:-1].tolist() if draw.id is None else None
     counts, digests, marks, rows, finalists, repeats, sizes = zip(
-        *pieces.map(work, columns, pieces.edges[:-1].tolist()), strict=True
+        *pieces.map(work, columns, first_rows), strict=True
     )
     repeated = list(dict.fromkeys(text for own in repeats for text in own))
     if draw.id is not None and not repeated:
         repeated = pieces.repeats(stored_column(header, draw.id))
     size = None if sizes[0] is None else size_summary(str(columns[0]), sizes)
-    every = np.concatenate(rows), Lottery.joined(finalists)
+    lengths = np.sum(counts, 1)
+    offsets = np.repeat(np.cumsum(lengths) - lengths, list(map(len, rows)))
+    every = np.concatenate(rows) + offsets, Lottery.joined(finalists)
     return Tally(np.sum(counts, 0), sum(digests), sum(marks), *every, repeated, size)
+
+
+def _is_among(wanted: Numbers, name: Hashable, draw: Draw, frame: pd.DataFrame) -> Mask:
+    numbers = id_numbers(draw.seed, frame, name, draw.spelling)[0]
+    return pd.Index(numbers).isin(wanted)
+
+
+def finalists_rows(pieces: Pieces, found: Tally, chosen: Ints, draw: Draw) -> pd.DataFrame:
+    """The frame's whole rows of some of the finalists, given by their rising places."""
+    if draw.id is None or not isinstance(pieces, DaskPieces):
+        return pieces.take(found.rows[chosen])
+    # After a shuffle, Dask gives the rows in another order each time, so they are found by id.
+    name, wanted = stored_column(pieces.header, draw.id), found.finalists.numbers[chosen]
+    rows = pieces.take_where(partial(_is_among, wanted, name, draw))
+    numbers = id_numbers(draw.seed, rows, name, draw.spelling)[0]
+    return rows.take(pd.Index(numbers).get_indexer(pd.Index(wanted)))

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stratopt.base.array_types import Floats, Ints
+from stratopt.frames.text_hashes import text_bytes
 
 from .id_spellings import Texts
 
@@ -15,13 +16,6 @@ def _scramble(bits: Numbers) -> Numbers:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
-
-
-def text_bytes(texts: Texts) -> tuple[Ints, NDArray[np.uint8]]:
-    """Where each text starts, with the end of the last, and the bytes that this indexes."""
-    _, offsets, data = texts.buffers()
-    starts = np.frombuffer(offsets, np.int64)[texts.offset : texts.offset + len(texts) + 1]
-    return starts, np.frombuffer(data or b"", np.uint8)
 
 
 def plain_text_numbers(seed: int, texts: Texts) -> Numbers:

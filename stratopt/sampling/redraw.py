@@ -55,7 +55,10 @@ def _other_spellings(pieces: Pieces, record: dict[str, Any]) -> Iterator[Spellin
             yield spelling
 
 
-def redraw(pieces: Pieces, record: dict[str, Any], spares: int = 0) -> tuple[pd.DataFrame, Tally]:
+def redraw(
+    pieces: Pieces, record: dict[str, Any], spares: int = 0
+) -> tuple[pd.DataFrame, Tally, Draw]:
+    """The recorded sample, with the pass and the options that gave it."""
     if record["generator"] != GENERATOR:
         raise InputError(f"This stratopt has no generator {record['generator']!r}. Upgrade it.")
     design = Design.from_dict(record["design"])
@@ -63,14 +66,13 @@ def redraw(pieces: Pieces, record: dict[str, Any], spares: int = 0) -> tuple[pd.
     draw = replace(Draw(**options), spelling=None)
     sample, found = draw_sample(pieces, design, draw, spares)
     if (part := _differing_part(sample, record)) is None:
-        return sample, found
+        return sample, found, draw
     if record["id"] and sample.attrs["draw"]["strata"] == record["strata"]:
         for spelling in _other_spellings(pieces, record):
+            draw = replace(draw, spelling=spelling)
             with collected():  # the first pass has given them
                 try:
-                    sample, found = draw_sample(
-                        pieces, design, replace(draw, spelling=spelling), spares
-                    )
+                    sample, found = draw_sample(pieces, design, draw, spares)
                 except InputError:  # it spells two ids alike
                     continue
             if _differing_part(sample, record) is None:
@@ -81,7 +83,7 @@ def redraw(pieces: Pieces, record: dict[str, Any], spares: int = 0) -> tuple[pd.
                     "give another sample."
                 )
                 sample.attrs["draw"]["respelled"] = True
-                return sample, found
+                return sample, found, draw
     how = ", with its ids as they were spelled" if record["id"] else ", in the same row order"
     raise InputError(
         f"The replay does not match the record: the {part}'s fingerprint differs. "

@@ -21,7 +21,7 @@ from stratopt.frames.sample_columns import ROW_COLUMN, SAMPLE_COLUMNS
 from stratopt.version import __version__
 
 from .id_spellings import id_texts, is_respelled_by_reading
-from .lottery import Tally, tally, wanted_sizes
+from .lottery import Tally, finalists_rows, tally, wanted_sizes
 from .replacement import moved_on
 from .request import Draw, SelectRequest
 from .rotation import overlap
@@ -111,7 +111,7 @@ def draw_sample(
     chosen = found.finalists.take(winners)
     sizes, taken = found.counts[chosen.stratum], wanted[chosen.stratum - 1]
     added = zip(SAMPLE_COLUMNS, (chosen.stratum, sizes, taken / sizes, sizes / taken), strict=True)
-    rows = pieces.take(found.rows[winners])
+    rows = finalists_rows(pieces, found, winners, draw)
     numbering = row_numbering(pieces, found.rows[winners], draw.row_column)
     sample = rows.assign(**{draw.prefix + k: v for k, v in added}, **numbering)
     if not numbering:

@@ -10,22 +10,14 @@ import pyarrow as pa
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted, listing
 from stratopt.frames.columns import file_rows, find_column
+from stratopt.frames.text_hashes import text_numbers
 from stratopt.frames.units import rows_text
-from stratopt_kernels.hashing import fill_row_numbers, fill_text_numbers
+from stratopt_kernels.hashing import fill_row_numbers
 
-from .id_spellings import Spelling, Texts, id_texts
-from .plain_hashing import Numbers, text_bytes
+from .id_spellings import Spelling, id_texts
+from .plain_hashing import Numbers
 
 GENERATOR = "splitmix64-v1"
-
-
-def text_numbers(seed: int, texts: Texts) -> Numbers:
-    out = np.empty(len(texts), np.uint64)
-    if len(out):
-        starts, content = text_bytes(texts)
-        starts.flags.writeable = content.flags.writeable = False  # one compiled signature
-        fill_text_numbers(np.uint64(seed), starts, content, out)
-    return out
 
 
 def named_numbers(seed: int, names: list[str]) -> Numbers:

@@ -119,6 +119,15 @@ def test_commands_on_a_scheduler(client, farms, run, tmp_path):
     pd.testing.assert_frame_equal(*draws)
 
 
+def test_a_relative_path_is_of_our_folder_and_not_the_workers(
+    client, farms, run, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    farms.to_parquet("farms.parquet")
+    asked = "stratify", "farms.parquet", "--x", "area", "--strata", 4, "--n", 50
+    assert run(*asked, "--scheduler", client.scheduler.address).stdout == run(*asked).stdout
+
+
 def test_partitions_refuse_a_cv_only_once_it_is_proven_out_of_reach(monkeypatch):
     monkeypatch.setattr(bucketed_frame, "MANY_ROWS", 0)
     frame = pd.DataFrame({"x": np.random.default_rng(0).lognormal(3, 1.5, 3000)})

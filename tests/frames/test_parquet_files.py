@@ -158,3 +158,11 @@ def test_a_parquet_path_stands_for_its_frame(farms, tmp_path, call):
     farms.to_parquet(path := tmp_path / "farms.parquet")
     design = so.stratify(farms, "area", strata=3, n=50)
     pd.testing.assert_frame_equal(call(path, design), call(farms, design))
+
+
+@pytest.mark.parametrize("pattern", ["*", "**/*.parquet", "*/*/*.parquet"])
+def test_a_wildcard_does_not_lead_into_a_hidden_folder(tmp_path, pattern):
+    parts = {"g=1/0/a.parquet": {"x": [1]}, "_temporary/0/a.parquet": {"x": [99]}}
+    folder = save(tmp_path / "_export", parts)
+    assert so.read_frame(folder / pattern)["x"].tolist() == [1]
+    assert so.read_frame(folder / "_temp*/0/*")["x"].tolist() == [99]

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pytest
 
 import stratopt as so
+from stratopt.frames.text_hashes import text_numbers
 from stratopt.sampling.plain_hashing import plain_text_numbers
-from stratopt.sampling.unit_numbers import text_numbers
 
 from ..estimation.samples import notice, quietly
 
