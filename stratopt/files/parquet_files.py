@@ -18,6 +18,7 @@ from stratopt.base.errors import InputError
 from stratopt.base.formatting import listing
 from stratopt.base.notices import notify
 
+from .parquet_columns import nanosecond_columns, notice_lost_digits, parquet_opener, unpacked_size
 from .raw_table import ReadRequest, Table
 from .read_parquet import (
     arrow_series,
@@ -27,7 +28,7 @@ from .read_parquet import (
     range_array,
     typed_series,
 )
-from .unpacking import Source, damaged
+from .unpacking import MAX_EXPANSION, MAX_UNPACKED_BYTES, Source, check_size, damaged
 
 _ENDINGS = (".parquet", ".parq", ".pq")
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
@@ -128,6 +129,11 @@ def _piece_series(column: pa.ChunkedArray, has_nulls: bool) -> "pd.Series[Any]":
     return typed_series(column) if is_hidden else arrow_series(column, has_nulls)
 
 
+def _size_limit(packed: int) -> int:
+    """Files may be as large as memory allows, unless they unpack out of all proportion."""
+    return max(MAX_UNPACKED_BYTES, MAX_EXPANSION * packed)
+
+
 @dataclass(frozen=True)
 class RowGroup:
     """All that a worker needs to read one piece."""
@@ -152,14 +158,23 @@ class RowGroup:
             raise damaged(self.path, error) from None
 
     def read(self, names: Sequence[str]) -> pa.Table:
-        from pyarrow import parquet
-
+        opened = parquet_opener(self.path, metadata=self.footer, filesystem=self.system)
+        groups, limit = [self.number], _size_limit(self.stamp[0] or 0)
         try:
-            with parquet.ParquetFile(
-                self.path, metadata=self.footer, filesystem=self.system
-            ) as file:
-                held = [name for name in names if name in file.schema_arrow.names]
+            with opened() as file:
+                stored = file.schema_arrow.names
+                if twice := [repr(name) for name in names if stored.count(name) > 1]:
+                    raise InputError(
+                        f"{self.path} has more than one column {listing(twice)}, so its columns "
+                        "cannot be matched with other files' by name. Rename them, or read that "
+                        "file by itself."
+                    )
+                held = [name for name in names if name in stored]
+                if (size := unpacked_size(opened, file, held, groups, limit)) > limit:
+                    check_size(self.path, size)
                 table = file.read_row_group(self.number, held)
+                for name, nano in nanosecond_columns(opened, file, table, groups).items():
+                    notice_lost_digits(name, table[name], nano)
         except (pa.ArrowException, OSError) as error:
             raise damaged(self.path, error) from None
         columns = [
@@ -193,16 +208,14 @@ class RowGroup:
 
 def row_groups(path: str) -> list[RowGroup]:
     """Every piece in order. Only the files' footers are read."""
-    from pyarrow import parquet
-
     kinds: dict[str, set[pa.DataType]] = {}
     nullable, counts, footers, indexes, name = set(), [], {}, {}, path
     try:
         system, root, files = _listed(path)
         stamps = dict(zip(files, map(_stamp, system.get_file_info(files)), strict=True))
         for name in files:
-            footer = parquet.read_metadata(name, filesystem=system)
-            schema = footer.schema.to_arrow_schema()
+            with parquet_opener(name, filesystem=system)() as opened:
+                footer, schema = opened.metadata, opened.schema_arrow
             for own in own_names(schema):
                 kinds.setdefault(own, set()).add(schema.types[schema.names.index(own)])
             indexes[name] = counting_index(schema, footer.num_rows)
@@ -238,5 +251,11 @@ def read_parquet_files(source: Source, request: ReadRequest) -> Table:
     names = list(pieces[0].types)
     positions = request.needed(names, False) or list(range(len(names)))
     wanted = [names[position] for position in positions]
-    table = pa.concat_tables(piece.read(wanted) for piece in pieces)
+    limit = _size_limit(sum({piece.path: piece.stamp[0] or 0 for piece in pieces}.values()))
+    tables, size = [], 0
+    for piece in pieces:
+        tables.append(piece.read(wanted))
+        if (size := size + tables[-1].nbytes) > limit:
+            check_size(source.name, size)
+    table = pa.concat_tables(tables)
     return arrow_table(names, dict(zip(positions, table.columns, strict=True)))

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from .parquet_columns import finest_times, nanosecond_columns, parquet_opener, unpacked_size
 from .raw_table import ReadRequest, Table
-from .unpacking import Source, check_size, damaged
+from .unpacking import MAX_UNPACKED_BYTES, Source, check_size, damaged
 
 _NAMELESS_INDEX = r"__index_level_\d+__|__null_dask_index__"
 
@@ -93,16 +94,19 @@ def range_array(numbers: range) -> pa.Array:
 
 
 def read_parquet(source: Source, request: ReadRequest) -> Table:
-    from pyarrow import parquet
-
     try:
-        file = parquet.ParquetFile(pa.BufferReader(source.data))
+        file = (opened := parquet_opener(source.data))()
         index = counting_index(file.schema_arrow, file.metadata.num_rows)
         names = [*own_names(file.schema_arrow), *index]
         positions = request.needed(names, False) or list(range(len(names)))
         wanted = [names[position] for position in positions]
-        check_size(source.name, _unpacked_size(file.metadata, set(wanted)))
-        table = file.read([name for name in dict.fromkeys(wanted) if name not in index])
+        stored = [name for name in dict.fromkeys(wanted) if name not in index]
+        groups = range(file.num_row_groups)
+        check_size(source.name, unpacked_size(opened, file, stored, groups, MAX_UNPACKED_BYTES))
+        table = file.read(stored)
+        for name, nano in nanosecond_columns(opened, file, table, groups).items():
+            place = table.column_names.index(name)
+            table = table.set_column(place, name, finest_times(name, table[name], nano))
         columns = {}
         for position, name in zip(positions, wanted, strict=True):
             if name in index:
@@ -113,13 +117,3 @@ def read_parquet(source: Source, request: ReadRequest) -> Table:
         return arrow_table(names, columns)
     except (pa.ArrowException, OSError) as error:
         raise damaged(source.name, error) from None
-
-
-def _unpacked_size(metadata: Any, wanted: set[str]) -> int:
-    groups = (metadata.row_group(group) for group in range(metadata.num_row_groups))
-    chunks = (group.column(column) for group in groups for column in range(group.num_columns))
-    return sum(
-        max(chunk.total_uncompressed_size, 8 * chunk.num_values)
-        for chunk in chunks
-        if chunk.path_in_schema in wanted or chunk.path_in_schema.split(".")[0] in wanted
-    )
