@@ -13,7 +13,7 @@ from stratopt.base.errors import InputError
 from stratopt.base.notices import notify
 from stratopt.files.conventions import Conventions
 from stratopt.files.name_matching import fold, locate
-from stratopt.files.numbers.from_arrays import parse_column
+from stratopt.files.numbers.from_arrays import first_rounded, parse_column
 from stratopt.files.numbers.localised import Unreadable, guess_notice
 from stratopt.files.parquet_files import is_parquet
 from stratopt.files.read_frame import read_frame
@@ -123,6 +123,12 @@ def _numbers(
     except Unreadable as fault:
         raise InputError(fault.message(what, row(fault.position))) from None
     notify(*(guess_notice(what, guess, detail) for guess, detail in parsed.guesses.items()))
+    if (position := first_rounded(values, parsed.values)) is not None:
+        notify(
+            f"{what} has whole numbers past 2**53, which are rounded to about 16 digits (row "
+            f"{row(position):,} is read as {parsed.values[position]:.0f}). Every figure, and any "
+            "proof, is of the rounded values. If their last digits matter, subtract a constant."
+        )
     return parsed.values
 
 

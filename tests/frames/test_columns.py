@@ -1,4 +1,5 @@
 import datetime
+import warnings
 from decimal import Decimal
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
-from stratopt import InputError
+from stratopt import InputError, StratoptWarning
 from stratopt.frames.columns import (
     as_frame,
     find_column,
@@ -139,3 +140,23 @@ def test_similar_labels():
 
 def test_a_final_stop_makes_no_other_label():
     assert similar_labels(["soy", "Soy.", "1.1", "11", ".", ".."]) == [["soy", "Soy."]]
+
+
+@pytest.mark.parametrize(
+    "held_as",
+    [
+        list,
+        np.array,
+        pa.array,
+        lambda values: pd.Series(values, [5, 6, 7], "Int64"),
+        lambda values: pd.Series(map(str, values)),
+        lambda values: [f"{value:,}" for value in values],
+        lambda values: [Decimal(-value) for value in values],
+    ],
+)
+def test_whole_numbers_that_a_float_rounds_are_noticed(held_as):
+    with pytest.warns(StratoptWarning, match=r"past 2\*\*53.*row 3 is read as -?9007199254740992"):
+        to_numbers(held_as([1, 2**60, 2**53 + 1]), "x")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        to_numbers(held_as([1, 2**60, 2**53]), "x")
+    assert not [warning for warning in caught if "rounded" in str(warning.message)]

@@ -1,9 +1,10 @@
 """Any column or 1-D array-like as floats, converting nothing that is not a number."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from stratopt.base.errors import InputError
 from .coded import CodedNumber
 from .localised import Parsed, Unreadable, numeric_codes, parse_numbers, without_codes
 
+_EXACT = 2**53  # up to which a float holds every whole number
+_LONG_WHOLE = r"\D*(\d{16,300}|\d{1,3}(?:\D\d{3}){5,99})(?:[.,]\d\d?)?\D*"
 _KINDS = {"M": "dates", "m": "durations", "c": "complex numbers", "V": "records"}
 
 
@@ -35,6 +38,23 @@ def parse_column(
     if kind in "biuf":
         return Parsed(without_codes(column.astype(np.float64, copy=False), na_values))
     return _parse_objects(column.astype(object, copy=False), decimal, na_values)
+
+
+def first_rounded(cells: Any, values: Floats) -> int | None:
+    """The position of a whole number among the cells that its float does not hold exactly."""
+    if getattr(getattr(cells, "dtype", None), "kind", None) == "f" or not len(values):
+        return None
+    if not max(np.fmax.reduce(values), -np.fmin.reduce(values)) >= _EXACT:
+        return None
+    by_position = cells.array if isinstance(cells, pd.Series) else cells
+    for position in np.flatnonzero(np.isfinite(values) & (np.abs(values) >= _EXACT)).tolist():
+        cell = by_position[position]
+        cell = cell.as_py() if isinstance(cell, pa.Scalar) else cell
+        if isinstance(cell, str) and (digits := re.fullmatch(_LONG_WHOLE, cell)):
+            cell = int(re.sub(r"\D", "", digits[1]))
+        if isinstance(cell, Integral | Decimal) and abs(int(cell)) != abs(float(values[position])):
+            return int(position)
+    return None
 
 
 def short_float(column: Any) -> "np.dtype[Any] | None":
