@@ -22,7 +22,7 @@ class Conventions:
     # The Arrow types of Parquet columns whose cells do not show them, such as decimal(18, 2).
     types: dict[str, str] = field(default_factory=dict)
     sheet: str | None = None  # one that was found by its columns, past a workbook's first
-    totals_told: bool = False  # the reader has warned of rows that are sums of others
+    totals_told: bool = False  # the reader has warned of totals, or knows that there are none
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Conventions":

@@ -3,8 +3,8 @@
 import os
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any, Literal
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,26 +15,29 @@ from stratopt.base.checks import choice
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import flag_of
 from stratopt.base.notices import notify
-from stratopt.base.public_edge import public
+from stratopt.base.public_edge import takes
 
 from .conventions import Conventions
-from .name_matching import locate, quoted_list
+from .name_matching import locate, matches, quoted, quoted_list
 from .numbers.from_arrays import number_series, stored_codes, text_cells
 from .numbers.localised import (
+    Parsed,
     guess_notice,
     has_ambiguous,
     may_be_grouped,
     shown_mark,
     without_codes,
 )
+from .own_samples import has_record
 from .parquet_files import names_many, read_parquet_files
 from .raw_table import Column, ReadRequest, Table, amounts, take
 from .read_parquet import read_parquet
 from .read_statistical import read_sas_or_spss, read_stata
 from .read_workbook import read_workbook
 from .sidra import level_notices
+from .spellings import find_twins, is_respelled
 from .text.delimited import read_delimited
-from .total_rows import settle_totals
+from .total_rows import TotalsRule, settle_totals
 from .unpacking import Source, open_source
 from .where import kept_rows, parse_condition
 
@@ -57,22 +60,25 @@ _DELIMITER_NAMES = {
 _DECIMAL_NAMES = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 
 
-@public
-def read_frame(
-    path: str | os.PathLike[str],
-    *,
-    columns: Sequence[str] | None = None,
-    where: str | Sequence[str] | None = None,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    header_row: int | str | None = None,
-    footer_rows: int | None = None,
-    na_values: str | Sequence[str] | None = None,
-    totals: Literal["warn", "drop"] | None = None,
-    as_text: bool = False,
-) -> pd.DataFrame:
+@dataclass(frozen=True)
+class FrameRequest:
+    path: str | os.PathLike[str]
+    _: KW_ONLY
+    columns: Sequence[str] | None = None
+    where: str | Sequence[str] | None = None
+    sheet: str | int | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header_row: int | str | None = None
+    footer_rows: int | None = None
+    na_values: str | Sequence[str] | None = None
+    totals: TotalsRule | None = None
+    as_text: bool = False
+
+
+@takes(FrameRequest)
+def read_frame(asked: FrameRequest) -> pd.DataFrame:
     """Read a table from a CSV, TSV, Parquet, xlsx, xls, ods, Stata, SAS or SPSS file.
 
     Columns of numbers come back numeric. Identifiers such as 007 stay text, and so does a column
@@ -92,13 +98,27 @@ def read_frame(
         header_row: The header's row counted from 1, a range such as "3-5", or 0 for none.
         footer_rows: How many rows at the end, blank ones aside, are not part of the table.
         na_values: More cells that mean a missing number, such as "-" or "-999".
-        totals: What to do with rows that are sums of other rows: "warn", the default, or "drop".
+        totals: What to do with rows that are sums of other rows: "warn", the default; "drop",
+            unless they may be a journal's credits; or "drop_sums", whatever they may be.
         as_text: Keep every cell of a text file exactly as written, and convert none elsewhere.
     """
+    return read_with_labels(asked, None)
+
+
+def read_with_labels(asked: FrameRequest, labels: Sequence[str] | None) -> pd.DataFrame:
+    """As `read_frame`, for a caller that takes numbers as text too, and so may be given either.
+
+    The columns named in `labels` keep their spelling, and so does any that holds both 1.1 and 1.10.
+    With None, every column of numbers is converted, and a notice tells of such a pair.
+    """
+    path, as_text = asked.path, asked.as_text
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_frame takes a file's path, not {type(path).__name__}.")
-    wanted, filters = _texts(columns, "columns"), _texts(where, "where")
-    drop = totals is not None and choice("totals", totals, ("warn", "drop")) == "drop"
+    wanted, filters = _texts(asked.columns, "columns"), _texts(asked.where, "where")
+    rule: TotalsRule = (
+        "warn" if asked.totals is None else choice("totals", asked.totals, TotalsRule)
+    )
+    drop = rule != "warn"
 
     def needed(names: Sequence[str], stacked: bool) -> list[int] | None:
         tested = [parse_condition(text, names, stacked).column for text in filters]
@@ -109,25 +129,25 @@ def read_frame(
 
     request = ReadRequest(
         needed,
-        sheet,
-        encoding,
-        _delimiter(delimiter),
-        _decimal(decimal),
-        _header_rows(header_row),
-        _footer_rows(footer_rows),
+        asked.sheet,
+        asked.encoding,
+        _delimiter(asked.delimiter),
+        _decimal(asked.decimal),
+        _header_rows(asked.header_row),
+        _footer_rows(asked.footer_rows),
     )
     name = os.path.expanduser(path)
     source = Source(name, pa.py_buffer(b""), None, "many") if names_many(name) else None
-    source = source or open_source(name, sheet)
+    source = source or open_source(name, asked.sheet)
     table = _read_table(source, request)
     notify(*table.notices)
     positions = list(table.columns)
-    if columns is not None:
+    if asked.columns is not None:
         found = (locate(table.names, name, stacked=table.stacked) for name in wanted)
         positions = list(dict.fromkeys(found))
     conventions = Conventions(
         request.decimal,
-        _texts(na_values, "na_values"),
+        _texts(asked.na_values, "na_values"),
         stacked=table.stacked,
         untyped=as_text and source.format == "text",
         types=table.types,
@@ -140,10 +160,10 @@ def read_frame(
         conditions = [parse_condition(text, table.names, table.stacked) for text in filters]
         rows, notices = kept_rows(table, conditions, conventions)
         notify(*notices)
-    rows, notices, told = settle_totals(table, rows, positions, conventions, drop)
+    rows, notices, told = settle_totals(table, rows, positions, conventions, rule, has_record(name))
     notify(*level_notices(table, rows, conventions), *notices)
     conventions = replace(conventions, filtered=rows is not None, totals_told=told)
-    return _frame(table, positions, rows, conventions, as_text)
+    return _frame(table, positions, rows, conventions, as_text, labels)
 
 
 def _read_table(source: Source, request: ReadRequest) -> Table:
@@ -179,8 +199,14 @@ def _marks(table: Table, conventions: Conventions) -> dict[str, str]:
 
 
 def _frame(
-    table: Table, positions: list[int], rows: Any, conventions: Conventions, as_text: bool
+    table: Table,
+    positions: list[int],
+    rows: Any,
+    conventions: Conventions,
+    as_text: bool,
+    labels: Sequence[str] | None,
 ) -> pd.DataFrame:
+    labelled = {key for name in labels or () for key in matches(table.names, name, table.stacked)}
     series: dict[int, pd.Series[Any]] = {}
     guessed: dict[str, tuple[str, list[str]]] = {}
     for position in positions:
@@ -188,6 +214,10 @@ def _frame(
         column = column if rows is None else take(column, rows)
         untyped = isinstance(column, pa.ChunkedArray) or (table.mixed and column.dtype == object)
         parsed = amounts(column, name, conventions) if untyped and not as_text else None
+        if parsed is not None and labels is None:
+            _notice_twins(name, column, parsed)
+        elif parsed is not None and _keeps_spelling(column, parsed, position in labelled):
+            parsed = None
         if parsed is None:
             series[position] = _unconverted(column, conventions, as_text)
             continue
@@ -207,6 +237,21 @@ def _frame(
     types = {name: kind for name, kind in conventions.types.items() if name in frame.columns}
     replace(conventions, marks=marks, types=types).attach(frame)
     return frame
+
+
+def _notice_twins(name: str, column: Column, parsed: Parsed) -> None:
+    if not parsed.whole and (twins := find_twins(column, parsed.values)):
+        notify(
+            f"Column {quoted(name)}: {quoted(twins.first)} and {quoted(twins.second)} are read as "
+            "one number. If they are different labels or ids, read the file with as_text=True."
+        )
+
+
+def _keeps_spelling(column: Column, parsed: Parsed, is_label: bool) -> bool:
+    if is_label:
+        return is_respelled(column, parsed.values)
+    twins = None if parsed.whole else find_twins(column, parsed.values)
+    return twins is not None and not twins.is_whole
 
 
 def _unconverted(column: Column, conventions: Conventions, as_text: bool) -> "pd.Series[Any]":

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,16 @@ from .conventions import Conventions
 from .name_matching import quoted
 from .numbers.from_arrays import parse_column
 from .numbers.localised import Unreadable, matching
+from .own_samples import added_columns
 from .raw_table import Column, Table, as_strings, take
 from .text.rows import is_value
 from .totals.glance import SHORT, condensed, excerpt, shows_totals, windows
+from .totals.journals import may_be_credits
 from .totals.lone_total import lone_total
 from .totals.marks import TOTAL_LABEL
 from .totals.search import Totals, find_totals
+
+TotalsRule = Literal["warn", "drop", "drop_sums"]
 
 _LOOKED_AT = 10_000  # rows at each end of a large table, for labels
 _LABEL_COLUMNS, _OTHER_COLUMNS = 10, 12  # that are looked at, beside those asked for
@@ -34,21 +38,30 @@ _DROP = "totals='drop' (--totals drop)"
 class Settled(NamedTuple):
     rows: Ints | None  # those that are kept; None for all
     notices: list[str]
-    told: bool  # of totals that stay
+    told: bool  # of totals that stay, or there can be none
 
 
 def settle_totals(
-    table: Table, kept: Ints | None, asked: Sequence[int], conventions: Conventions, drop: bool
+    table: Table,
+    kept: Ints | None,
+    asked: Sequence[int],
+    conventions: Conventions,
+    rule: TotalsRule,
+    is_sample: bool,
 ) -> Settled:
-    """Of the rows that `where` has `kept`.
+    """Warn of the totals among the rows that `where` has `kept`, or drop them, as `rule` says.
 
-    To `drop` them the table must have every column, so that each command finds the same rows.
+    To drop them the table must have every column, so that each command finds the same rows.
     """
+    drop, added = rule != "warn", added_columns(table.names)
+    if is_sample and not drop:
+        return Settled(kept, [], True)
     keys = list(table.columns)
     if not drop:
         keys = sorted({*keys[:_OTHER_COLUMNS], *asked[:_OTHER_COLUMNS]})
-    columns = {key: table.columns[key] for key in keys}
+    columns = {key: table.columns[key] for key in keys if table.names[key] not in added}
     found = _search(columns, conventions, drop)
+    is_in_doubt = rule == "drop" and found is not None and may_be_credits(found, columns)
     if kept is not None:
         found = found and _among(found, kept)
         # A condition can bring together parts and totals that stood apart, as those of one year.
@@ -56,12 +69,17 @@ def settle_totals(
             subset = {key: take(column, kept) for key, column in columns.items()}
             if own := _search(subset, conventions, drop):
                 found = Totals(kept[own.rows], own.column, kept[own.alike])
+                is_in_doubt = rule == "drop" and may_be_credits(own, subset)
+    if is_sample:
+        found = found and _among(found, _not_drawn(table, added))
     if found is None:
-        return Settled(kept, _label_notices(table, kept), False)
+        return Settled(kept, [] if is_sample else _label_notices(table, kept), is_sample)
     rest = np.ones(len(table), np.bool_)
     rest[found.rows] = False
     rows = np.flatnonzero(rest) if kept is None else kept[rest[kept]]
     what, numbers = f"column {quoted(table.names[found.column])}", (found.rows + 1).tolist()
+    if is_in_doubt:
+        return Settled(kept, [_kept_in_doubt(numbers, what)], True)
     if drop:
         notice = (
             f"Left out {counted(len(numbers), 'total')}, by the sums in {what}: {_rows(numbers)}."
@@ -69,13 +87,15 @@ def settle_totals(
     else:
         notice = _warning(numbers, what)
     notices = [notice, *(_label_notices(table, rows) or _doubts((found.alike + 1).tolist()))]
-    return Settled(rows if drop else kept, notices, not drop)
+    return Settled(rows if drop else kept, notices, is_sample or not drop)
 
 
 def column_notices(
     values: Floats, frame: pd.DataFrame, label: Hashable, row: Callable[[int], int]
 ) -> list[str]:
     """Of a column that is computed on, wherever its frame came from."""
+    if "draw" in frame.attrs or str(label) in added_columns(frame.columns):
+        return []
     what = f"Column {label!r}"
     summary = values if len(values) <= SHORT else condensed(values)
     lone = lone_total(values, summary)
@@ -121,6 +141,21 @@ def _warning(numbers: list[int], what: str) -> str:
         f"next to it, which then count more than once. If they are no units, leave them out with "
         f"{_DROP}."
     )
+
+
+def _kept_in_doubt(numbers: list[int], what: str) -> str:
+    return (
+        f"No row was left out as a total. In {what}, other rows add up to {_rows(numbers)}, but so "
+        "do a journal's debits to its credits, and nothing here shows which this is. If they are "
+        "totals, leave them out with totals='drop_sums' (--totals drop_sums)."
+    )
+
+
+def _not_drawn(table: Table, added: set[str]) -> Ints:
+    """The rows of a sample that someone has added by hand, and so have no stratum."""
+    keys = [key for key, name in enumerate(table.names) if name in added and "stratum" in name]
+    blanks = [matching(as_strings(table.columns[key]).fill_null(""), r"^\s*$") for key in keys]
+    return np.flatnonzero(np.any(blanks, axis=0))
 
 
 def _doubts(numbers: list[int]) -> list[str]:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from stratopt.base.array_types import Floats, Ints, Mask
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted
+from stratopt.base.notices import notify
 
 from .conventions import Conventions
 from .name_matching import fold, locate, matches, quoted, quoted_list
@@ -19,6 +20,7 @@ from .numbers.coded import CodedNumber
 from .numbers.from_arrays import as_stored, parse_column
 from .numbers.localised import Unreadable, parse_numbers
 from .raw_table import Column, Table, amounts, as_strings, take
+from .spellings import spellings
 
 ROW_NUMBER = "#row"
 _OPERATOR = re.compile(r"!=|==|<=|>=|!~|[=<>~]")
@@ -127,9 +129,37 @@ def _equal(
         if numbers is None or contains or not re.fullmatch(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?", value):
             found.append(_same_text(column, value, contains))
         else:
-            found.append(numbers == as_stored(_number(condition, value, conventions), column))
+            rows = numbers == as_stored(_number(condition, value, conventions), column)
+            found.append(_as_spelled(column, numbers, rows, value, wanted))
     absent = [value for value, rows in zip(wanted, found, strict=True) if not rows.any()]
     return np.any(found, axis=0), absent
+
+
+def _as_spelled(
+    column: Column, numbers: Floats, equal: Mask, value: str, wanted: list[str]
+) -> Mask:
+    """Of the rows that are `equal` to a value as numbers, those that it means.
+
+    Where they hold both 1.1 and 1.10, that is those of its own spelling.
+    """
+    if not isinstance(column, pa.ChunkedArray) and column.dtype.kind != "O":
+        return equal
+    rows = np.flatnonzero(equal)
+    cells = take(column, rows)
+    written = spellings(cells, numbers[rows]).index.tolist()
+    if len(written) < 2 or numbers[rows[0]] == 0 or set(written) <= set(wanted):
+        return equal
+    if value not in written or numbers[rows[0]] % 1 == 0:
+        notify(f"where takes {quoted_list(written)} for the one number {value}.")
+        return equal
+    others = [text for text in written if text not in wanted]
+    notify(
+        f"where tells {quoted(value)} from {quoted_list(others)}, as labels. If they are one "
+        f"number, give {quoted('|'.join(written))}."
+    )
+    spelled = equal.copy()
+    spelled[rows] = _same_text(cells, value, contains=False)
+    return spelled
 
 
 def _same_text(column: Column, value: str, contains: bool) -> Mask:

@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-SAMPLE_COLUMNS = ("stratum", "stratum_size", "probability", "weight")
-ROW_COLUMN = "frame_row"  # in a draw without id
+from stratopt.files.own_samples import ROW_COLUMN as ROW_COLUMN
+from stratopt.files.own_samples import SAMPLE_COLUMNS as SAMPLE_COLUMNS
+
 OUTCOME_COLUMN = "field_outcome"
 OUTCOMES = ("responded", "refused", "out_of_scope")
 

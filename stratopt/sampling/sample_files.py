@@ -14,22 +14,15 @@ from stratopt.base.json_file import write_json
 from stratopt.base.notices import collected, notify
 from stratopt.base.safe_write import flush_folder, seal
 from stratopt.files.conventions import Conventions
+from stratopt.files.own_samples import PACKED
+from stratopt.files.own_samples import record_path as record_path
 from stratopt.files.read_frame import read_frame
 from stratopt.files.write.destinations import ENDINGS, ending
 from stratopt.files.write.write_table import write_table
 
 from .record import load_record, stored_options
 
-_PACKED = (".gz", ".zip")
 _SAME_DRAW = ("frame", "sample", "strata", "prefix", "collected")
-
-
-def record_path(sample_path: str | os.PathLike[str]) -> Path:
-    """sample.csv has its record in sample.draw.json."""
-    path = Path(sample_path)
-    if path.suffix.lower() in _PACKED:
-        path = path.with_suffix("")
-    return path.with_name(f"{path.stem}.draw.json")
 
 
 def spares_path(sample_path: str | os.PathLike[str]) -> Path:
@@ -61,7 +54,7 @@ def _files_of(sample_path: Path) -> list[Path]:
 
 
 def _is_sample(path: Path) -> bool:
-    if ending(path) not in (*ENDINGS, *_PACKED, ".xls", ".ods", ".sav", ".sas7bdat", ".txt"):
+    if ending(path) not in (*ENDINGS, *PACKED, ".xls", ".ods", ".sav", ".sas7bdat", ".txt"):
         return False
     if ending(path) == ".json":
         with path.open("rb") as file:

@@ -322,3 +322,62 @@ def test_a_few_subtotals_with_a_blank_among_groups_that_have_none(read):
             lines.append(f"V{group},,{amounts.sum():.2f}")
             totals.append(len(lines))
     assert dropped(read, "\n".join(["vendor,doc,amount", *lines])) == totals
+
+
+def journal():
+    """Entries of one to four debits and the credit that balances them, all without a sign."""
+    rng, rows = np.random.default_rng(0), []
+    for entry in range(40):
+        debits = rng.lognormal(5, 1, rng.integers(1, 5)).round(2)
+        rows += [(entry, f"Cost {rng.integers(9)}", "D", "memo", amount) for amount in debits]
+        credit = rng.choice(["Cash", "Bank", "Loan", "Payables"])
+        rows.append((entry, credit, "C", "", round(debits.sum(), 2)))
+    return pd.DataFrame(rows, columns=["entry", "account", "side", "memo", "amount"])
+
+
+@pytest.mark.parametrize(
+    "labels", [["entry", "account", "side", "memo"], ["entry", "account"], ["side"]]
+)
+def test_the_credits_of_a_journal_are_not_dropped(read, notices, labels):
+    content = journal()[[*labels, "amount"]].to_csv(index=False)
+    assert len(read(content, totals="drop")) == 152
+    assert "journal's debits to its credits" in notices()
+    assert len(read(content, totals="drop_sums")) == 112
+
+
+def test_a_journal_with_a_control_total_keeps_its_credits(read):
+    lines = journal()
+    lines.loc[len(lines)] = ["", "Total", "", "", round(lines["amount"].sum() / 2, 2)]
+    assert (read(lines.to_csv(index=False), totals="drop")["side"] == "C").sum() == 40
+
+
+def test_a_design_that_dropped_sums_in_doubt_still_finds_its_frame(run, save, tmp_path):
+    path, design = save(journal().to_csv(index=False)), tmp_path / "design.json"
+    asked = "--x", "amount", "--strata", 2, "--n", 9, "--out", design
+    run("stratify", path, *asked, "--totals", "drop_sums")
+    design.write_text(design.read_text().replace("drop_sums", "drop"))
+    drawn = run("select", path, "--design", design, "--seed", 1, "--json")
+    assert {row["side"] for row in json.loads(drawn.stdout)} == {"D"}
+
+
+@pytest.mark.parametrize("prefix", ["", "s_"])
+def test_the_columns_that_select_adds_are_not_searched(read, notices, prefix):
+    chances = [0.0113, 0.0207, 0.032, 0.0041, 0.0059, 0.0077, 0.0177, 0.0497]
+    assert dropped(read, column(chances)) == [3, 7, 8]
+    notices()
+    sample = pd.DataFrame({"stratum_size": 900, "probability": chances, "weight": 1})
+    frame = read(sample.add_prefix(prefix).to_csv(index=False), totals="drop")
+    assert numeric_column(frame, f"{prefix}probability").tolist() == chances
+    assert notices() == ""
+
+
+def test_a_sample_beside_its_record_has_no_totals(run, save, notices, tmp_path):
+    frame = pd.read_csv(save(LEDGER))
+    so.allocate(frame.assign(h=1), "h", n=9).save(design := tmp_path / "design.json")
+    path, out = save(frame.assign(h=1).to_csv(index=False)), tmp_path / "sample.csv"
+    run("select", path, "--design", design, "--seed", 1, "--out", out)
+    notices()
+    for totals in ("warn", "drop"):
+        assert len(numeric_column(read_frame(out, totals=totals), "amount")) == 9
+    assert notices() == ""
+    assert "total" not in run("estimate", out, "--y", "amount").stderr

@@ -32,21 +32,33 @@ class Reading:
     na_values: list[str] | None = flag(
         "A cell that means missing: -999. May be repeated.", "Reading"
     )
-    totals: str | None = flag("warn (default), or drop rows that are sums of others.", "Reading")
+    totals: str | None = flag(
+        "warn (default), or drop rows that are sums of others; drop_sums even in doubt.", "Reading"
+    )
 
     def options(self) -> dict[str, Any]:
         """Those that read the same frame again, as `read_frame` takes them and JSON holds them."""
         return {name: value for name, value in vars(self).items() if value not in (None, [])}
 
     def read(
-        self, path: str, columns: Sequence[str | None] | None = None, *, as_text: bool = False
+        self,
+        path: str,
+        columns: Sequence[str | None] | None = None,
+        *,
+        as_text: bool = False,
+        labels: Sequence[str | None] = (),
     ) -> "pd.DataFrame":
-        """The named columns, skipping any None; all of them without a list."""
+        """The named columns, skipping any None; all of them without a list.
+
+        `labels` names those that serve as labels or ids, which keep their spelling: 1.10 is not
+        1.1. A name that is None, or that the file lacks, is passed over.
+        """
         from stratopt.files.conventions import Conventions
-        from stratopt.files.read_frame import read_frame
+        from stratopt.files.read_frame import FrameRequest, read_with_labels
 
         wanted = None if columns is None else [name for name in columns if name is not None]
-        frame = read_frame(path, columns=wanted, as_text=as_text, **self.options())
+        asked = FrameRequest(path, columns=wanted, as_text=as_text, **self.options())
+        frame = read_with_labels(asked, [name for name in labels if name is not None])
         # A later command may name no columns to find the sheet by, so a design must record it.
         self.sheet = self.sheet or Conventions.of(frame).sheet
         return frame

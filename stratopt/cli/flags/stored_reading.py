@@ -49,8 +49,14 @@ def with_stored_reading(
         (Reading(**lacking, **own), applied),
         (given, f"{without}, since {'others are given' if own else reason}."),
     ]
+    if own or is_open:
+        attempts.reverse()
+    if lacking.get("totals") == "drop" and not is_open:  # which once dropped rows in doubt too
+        surely = {**lacking, "totals": "drop_sums"}
+        notice = f"Reading {file} as it was read for the {whose}: {_flags(surely)}."
+        attempts.append((Reading(**surely, **own), notice))
     failures = []
-    for reading, notice in attempts[:: -1 if own or is_open else 1][: 1 if file == "-" else 2]:
+    for reading, notice in attempts[:1] if file == "-" else attempts:
         try:
             with collected() as notices:
                 result = work(reading)

@@ -26,15 +26,20 @@ class Mark(NamedTuple):
     is_blank: bool  # which needs no search among words, and so shows more
 
 
-def find_mark(columns: Sequence[Column], totals: Ints, parts: Ints) -> Mark | None:
-    """The rows that share whatever best tells these totals from these parts."""
+def find_mark(
+    columns: Sequence[Column], totals: Ints, parts: Ints, by_words: bool = True
+) -> Mark | None:
+    """The rows that share whatever best tells these totals from these parts.
+
+    Without `by_words`, only a blank, an indent or a shorter code counts.
+    """
     step = len(totals) // _EXAMPLES + 1
     rows = np.r_[totals[::step], parts[::step]]
     best, found = _LEAST_CONTRAST, None
     for column in columns if len(rows) else ():
         cells = [cell or "" for cell in as_strings(take(column, rows)).to_pylist()]
         theirs, others = cells[: len(cells) // 2], cells[len(cells) // 2 :]
-        for pattern, has in _patterns(theirs, others):
+        for pattern, has in _patterns(theirs, others, by_words):
             test = re.compile(pattern).search
             shares = [sum(bool(test(cell)) == has for cell in own) for own in (theirs, others)]
             contrast = (shares[0] - shares[1]) / len(theirs)
@@ -48,7 +53,7 @@ def find_mark(columns: Sequence[Column], totals: Ints, parts: Ints) -> Mark | No
     return Mark(matching(as_strings(column).fill_null(""), pattern) == has, pattern == _BLANK)
 
 
-def _patterns(totals: list[str], parts: list[str]) -> Iterator[tuple[str, bool]]:
+def _patterns(totals: list[str], parts: list[str], by_words: bool) -> Iterator[tuple[str, bool]]:
     """Patterns, each with whether the totals would have it or lack it."""
     yield _BLANK, True
     yield _BLANK, False
@@ -56,9 +61,13 @@ def _patterns(totals: list[str], parts: list[str]) -> Iterator[tuple[str, bool]]
     if len(totals) < 2:  # one cell has much that its neighbour lacks
         return
     length, count = Counter(len(cell.strip()) for cell in parts).most_common(1)[0]
-    if 1 < length < 30 and count > 0.9 * len(parts):
+    are_codes = by_words or all(cell.strip()[:1].isdigit() for cell in (*totals, *parts))
+    if are_codes and 1 < length < 30 and count > 0.9 * len(parts):
         yield rf"^\s*\S.{{{length - 2},}}\S\s*$", False
-        yield r"00\s*$", True
+        if by_words:
+            yield r"00\s*$", True
+    if not by_words:
+        return
     # Some scripts have no spaces, so a cell's ends count as words.
     pieces = Counter(
         piece

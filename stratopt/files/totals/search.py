@@ -19,6 +19,7 @@ from .sums import whole_units
 # Logs of odds against chance. An outline with gaps has more ways to fit, and so needs more.
 _ENOUGH, _ENOUGH_WITH_GAPS = 6.0, 10.0
 _BLANK_BONUS, _WORD_COST = 2.5, 2.0
+_NESTED = 1.5  # one level of totals holds its parts once, and two levels twice
 _TRIED = 3  # outlines for which a mark is sought
 
 
@@ -26,6 +27,7 @@ class Totals(NamedTuple):
     rows: Ints
     column: int  # whose arithmetic shows them
     alike: Ints  # rows that look like them, and are no sums
+    is_borne_out: bool = True  # by totals of the totals, or by the sums of another column
 
 
 class _Trial(NamedTuple):
@@ -74,7 +76,12 @@ def find_totals(
     totals, present = best.found.totals, ~figures[best.column].missing
     totals = with_running_totals(figures[best.column].units, totals, best.marked)
     alike = np.flatnonzero(False if best.marked is None else best.marked & present & ~totals)
-    return Totals(np.flatnonzero(totals), best.column, alike) if totals.any() else None
+    units = figures[best.column].units
+    is_nested = abs(units[totals].sum()) > _NESTED * abs(units[~totals].sum())
+    is_agreed = any(k.column == best.column and k.evidence > k.found.evidence for k in plain)
+    if not totals.any():
+        return None
+    return Totals(np.flatnonzero(totals), best.column, alike, bool(is_nested or is_agreed))
 
 
 def _is_enough(trial: _Trial) -> bool:
