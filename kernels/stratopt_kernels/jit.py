@@ -38,8 +38,35 @@ def _sources_digest() -> str:
 _DIGEST = _sources_digest()
 
 
+class _LabelledFiles:
+    """Numba's cache files, with each piece of code stored beside what it was compiled for.
+
+    Numba writes its index first, and trusts whatever file the index names. After a failed save, or
+    two at once, that file can hold the code of another signature.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+
+    def save(self, key: Any, code: Any) -> None:
+        self._files.save(key, ((numba.__version__, key), code))
+
+    def load(self, key: Any) -> Any:
+        label, code = self._files.load(key) or (None, None)
+        return code if label == (numba.__version__, key) else None
+
+    def flush(self) -> None:
+        self._files.flush()
+
+
 class _Cache(FunctionCache):  # type: ignore[misc]
     """A damaged file means compiling again, and one that cannot be written means no cache."""
+
+    _cache_file: Any
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _LabelledFiles(self._cache_file)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
