@@ -10,6 +10,10 @@ from pathlib import Path
 from .errors import InputError
 
 
+def cannot_write(path: str | os.PathLike[str], error: OSError) -> InputError:
+    return InputError(f"Cannot write {path}: {error.strerror or error}. Choose another path.")
+
+
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary path to write, which then replaces `path` and takes over its permissions."""
@@ -28,7 +32,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+        raise cannot_write(path, error) from None
 
 
 def seal(draft: Path, earlier: Path) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 from stratopt.base.errors import InputError, StratoptError
 from stratopt.base.json_file import write_json
 from stratopt.base.notices import collected, notify
-from stratopt.base.safe_write import flush_folder, seal
+from stratopt.base.safe_write import cannot_write, flush_folder, seal
 from stratopt.files.conventions import Conventions
 from stratopt.files.own_samples import PACKED
 from stratopt.files.own_samples import record_path as record_path
@@ -114,10 +114,13 @@ def write_draw(
     try:
         with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as folder:
             drafts, files = _files_of(Path(folder, target.name)), _files_of(target)
-            write_table(sample, drafts[0])
-            write_json(record, drafts[1])
-            if spares is not None:
-                write_table(spares, drafts[2])
+            try:
+                write_table(sample, drafts[0])
+                write_json(record, drafts[1])
+                if spares is not None:
+                    write_table(spares, drafts[2])
+            except InputError as error:  # name the user's file, and not its draft
+                raise InputError(str(error).replace(f"{Path(folder).name}{os.sep}", "")) from None
             pairs = [pair for pair in zip(drafts, files, strict=True) if pair[0].exists()]
             for new, old in pairs:
                 seal(new, old if old.exists() else target)
@@ -129,5 +132,5 @@ def write_draw(
             for new, old in pairs:
                 new.replace(old)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+        raise cannot_write(path, error) from None
     flush_folder(target.parent)

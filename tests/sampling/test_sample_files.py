@@ -1,12 +1,16 @@
+import io
 import json
 import os
 import stat
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import stratopt as so
+from stratopt.files.write.write_table import write_table
+from stratopt.sampling.sample_files import write_draw
 
 from ..conftest import EXAMPLE
 
@@ -82,3 +86,39 @@ def test_each_file_is_flushed_before_it_takes_its_name(run, monkeypatch):
     monkeypatch.setattr(os, "fsync", watch)
     run(*SELECT, 1, "--spares", 1, "--out", "q.csv")
     assert {os.stat(f"q.{k}").st_ino for k in ("csv", "draw.json", "spares.csv")} <= flushed
+
+
+@pytest.fixture
+def small_disk():
+    """A context in which no file can grow past 2 kB."""
+    resource = pytest.importorskip("resource")
+
+    @contextmanager
+    def limited():
+        before = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2048, before[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+    return limited
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet", "dta", "json"])
+def test_a_failed_write_names_the_file_and_loses_nothing(farms, tmp_path, small_disk, ending):
+    sample = so.select(farms, so.allocate(farms, "region", n=200), seed=1)
+    (folder := tmp_path / "out").mkdir()
+    (path := folder / f"sample.{ending}").write_text("earlier")
+    with pytest.raises(so.InputError) as failure, small_disk():
+        write_draw(sample, None, path)
+    assert str(failure.value).startswith(f"Cannot write {path}: File too large")
+    assert [file.read_text() for file in folder.iterdir()] == ["earlier"]
+
+
+def test_output_that_is_cut_short_is_an_error(farms, tmp_path, small_disk, monkeypatch):
+    with io.TextIOWrapper(io.FileIO(tmp_path / "out.csv", "w")) as unbuffered:
+        monkeypatch.setattr("sys.stdout", unbuffered)
+        with pytest.raises(so.InputError, match="Cannot write standard output"), small_disk():
+            write_table(farms, "-")

@@ -15,7 +15,7 @@ import pandas as pd
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted
 from stratopt.base.notices import notify
-from stratopt.base.safe_write import atomic_path
+from stratopt.base.safe_write import atomic_path, cannot_write
 from stratopt.files.conventions import Conventions
 from stratopt.files.name_matching import quoted, quoted_list
 from stratopt.files.numbers.flags import FLAGS_GUESS
@@ -59,15 +59,26 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
             (write_xlsx if kind == ".xlsx" else write_stata)(table, temporary)
 
 
+def _write_output(data: bytes) -> None:
+    rest = memoryview(data)
+    try:
+        sys.stdout.flush()
+        while rest:  # an unbuffered stream may take only a part, and raise nothing
+            rest = rest[sys.stdout.buffer.write(rest) :]
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:  # the reader, such as head, has had enough
+        raise
+    except OSError as error:
+        raise cannot_write("standard output", error) from None
+
+
 def _write_bytes(text: str, path: str | os.PathLike[str]) -> None:
     data = text.encode(errors="backslashreplace")
     if path != "-":
         with atomic_path(path) as temporary:
             temporary.write_bytes(data)
     elif hasattr(sys.stdout, "buffer") and not sys.stdout.isatty():
-        sys.stdout.flush()
-        sys.stdout.buffer.write(data)
-        sys.stdout.buffer.flush()
+        _write_output(data)
     else:  # a screen, which a cell's escape codes must not drive
         sys.stdout.write(re.sub(r"[\0-\x08\x0b-\x1f\x7f-\x9f]", lambda c: ascii(c[0])[1:-1], text))
 

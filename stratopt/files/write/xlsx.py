@@ -1,6 +1,7 @@
 """Writing a workbook in which text stays text and numbers keep every digit."""
 
 import datetime
+import io
 import math
 from decimal import Decimal
 from pathlib import Path
@@ -31,7 +32,8 @@ def write_xlsx(table: pd.DataFrame, path: Path) -> None:
             f"A sheet holds {_MAX_ROWS:,} rows and {_MAX_COLUMNS:,} columns, and this table has "
             f"{len(table):,} and {table.shape[1]:,}. Write CSV or Parquet."
         )
-    with path.open("wb") as stream, xlsxwriter.Workbook(stream, {"in_memory": True}) as workbook:
+    # Packed in memory, since XlsxWriter leaves its archive open after a write that fails.
+    with xlsxwriter.Workbook(packed := io.BytesIO(), {"in_memory": True}) as workbook:
         sheet = workbook.add_worksheet()
         day = workbook.add_format({"num_format": "yyyy-mm-dd"})
         moment = workbook.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"})
@@ -47,6 +49,7 @@ def write_xlsx(table: pd.DataFrame, path: Path) -> None:
                     _write_text(sheet, row, column, text)
             sheet.set_column(column, column, min(40, max(12, len(str(name)) + 2)))
         sheet.freeze_panes(1, 0)
+    path.write_bytes(packed.getbuffer())
 
 
 def _is_number(cell: Any) -> bool:
