@@ -266,3 +266,15 @@ def test_what_may_be_a_slip_is_pointed_out(run):
     assert ("stdev" in result.stderr, "proportional" in result.stdout) == (True, True)
     assert "for the mean, at 95%" in run("stratify", EXAMPLE, *ASKED[:4], "--margin", 5000).stdout
     assert ".json" in run("stratify", EXAMPLE, *ASKED, "--out", "d.xlsx", status=2).stderr
+
+
+def test_limits_name_the_label_columns_of_a_summary(run, tmp_path):
+    rows = [f"{region},{stratum}" for region in "NS" for stratum in ("1,500,10,5", "2,500,20,7.5")]
+    summary, limits = tmp_path / "summary.csv", tmp_path / "limits.csv"
+    summary.write_text("\n".join(["region,stratum,population_size,mean_y,sd_y", *rows]))
+    asked = "allocate", summary, "--summary", "--stratum", "region", "--stratum", "stratum"
+    for name in ("region", "Region", "label_1"):
+        limits.write_text(f"y,{name},cv\ny,N,5%\ny,S,5%\n")
+        assert json.loads(run(*asked, "--limits", limits, "--json").stdout)["sample_size"] == 130
+    limits.write_text("y,state,cv\ny,N,5%\n")
+    assert "'region', 'stratum'" in run(*asked, "--limits", limits, status=2).stderr

@@ -50,6 +50,16 @@ class Lists:
         return {name: values[0] if len(values) == 1 else values for name, values in lists.items()}
 
 
+def _with_label_names(limits: Any, stratum: list[str]) -> Any:
+    """A table of limits, with the summary's label columns called as `allocate_sizes` calls them."""
+    from stratopt.files.name_matching import locate, matches
+
+    labels = ["label"] if len(stratum) == 1 else [f"label_{k + 1}" for k in range(len(stratum))]
+    domains = [name for name in limits.columns if not matches(["y", "cv", *labels], name)]
+    places = {name: locate(stratum, name, noun="stratum column") for name in domains}
+    return limits.rename(columns={name: labels[place] for name, place in places.items()})
+
+
 def _from_summary(frame: Any, stratum: list[str], options: dict[str, Any]) -> "stratopt.Design":
     from stratopt.frames.columns import numeric_column
     from stratopt.frames.labels import group_rows
@@ -78,6 +88,8 @@ def _from_summary(frame: Any, stratum: list[str], options: dict[str, Any]) -> "s
         if len(groups.labels) < len(frame):
             raise InputError("A summary has one row for each stratum. Remove the repeated labels.")
         sizes = {groups.labels[code]: size for code, size in zip(groups.codes, sizes, strict=True)}
+        if "limits" in options:
+            options["limits"] = _with_label_names(options["limits"], groups.names)
     return stratopt.allocate_sizes(sizes, **options)
 
 
