@@ -4,23 +4,28 @@ import re
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from stratopt.base.array_types import Ints
-from stratopt.base.checks import as_list
+from stratopt.base.array_types import Ints, Mask
+from stratopt.base.checks import as_list, choice
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted, listing, percent
 from stratopt.base.notices import notify
 from stratopt.files.conventions import Conventions
+from stratopt.files.numbers.flags import ABSENT
+from stratopt.files.numbers.localised import WITHHELD
 
 from .columns import as_frame, file_rows, find_column, numeric_column
 from .labels import Label, group_rows, label_text, plain_label
 from .periods import period_steps, period_times, times_in_text
 from .units import find_missing, rows_at, rows_text
 
+Blank = Literal["closed", "missing"]
+
+_NOT_AVAILABLE = "|".join([ABSENT, *map(re.escape, WITHHELD)])
 _MATCHED = 0.7  # a smaller share of ids that carry over suggests that their spelling changed
 
 
@@ -34,6 +39,7 @@ class Panel:
     steps: Ints
     members: list[Ints]  # each period's rows
     unit: Ints  # each row's unit
+    doubt: str | None = None  # that a unit which is absent has closed
 
     def later(self, lag: int) -> dict[int, int]:
         """For each period that has one, the period `lag` steps on."""
@@ -53,8 +59,10 @@ class Panel:
     def rows_of(self, period: int) -> pd.DataFrame:
         return rows_at(self.frame, self.members[period])
 
-    def check_links(self, lag: int) -> None:
+    def check_links(self, lag: int, is_sample: bool = False) -> None:
         """Refuse periods that cannot be paired, and point out those that pair badly."""
+        if self.doubt and not is_sample:
+            notify(self.doubt)
         if not (links := self.later(lag)):
             raise InputError(
                 f"No two of the periods {listing(self.labels)} are {counted(lag, 'step')} apart, "
@@ -84,19 +92,40 @@ def _unit_codes(frame: pd.DataFrame, id: Any) -> Ints:
     return codes
 
 
-def _from_wide(frame: pd.DataFrame, columns: list[Any], id: Any, x: str) -> Panel:
-    """A blank cell is a unit that is absent in that period."""
+def _doubt_of_closing(frame: pd.DataFrame, names: list[Any], has_value: Mask) -> str | None:
+    """Any sign that blank cells are values which are not known. A row of the mask is a period."""
+    has_been = np.logical_or.accumulate(has_value)
+    returning: Mask = np.logical_or.reduce(has_value[1:] & ~has_value[:-1] & has_been[:-1])
+    texts = (frame[name].astype(str) for name in names if frame[name].dtype.kind == "O")
+    if returning.any():
+        rows = rows_text(returning, file_rows(frame))
+        sign = f"some units vanish and come back: {returning.sum():,} in all ({rows})"
+    elif any(cells.str.strip().str.fullmatch(_NOT_AVAILABLE).any() for cells in texts):
+        sign = "some cells say that their value is not available"
+    else:
+        return None
+    return (
+        f"A unit with no value in a period is taken to have closed, and counts as 0, but {sign}. "
+        "If those values are just not known, give blank='missing' and missing='drop' "
+        "(--blank missing --missing drop)."
+    )
+
+
+def _from_wide(frame: pd.DataFrame, columns: list[Any], id: Any, x: str, blank: Blank) -> Panel:
+    """A blank cell is a unit that is absent in that period, or a row with a missing value."""
     names = [find_column(frame, name) for name in columns]
     if len(set(names)) < len(names):
         raise InputError("periods names a column twice. Give each once, the earliest first.")
     values = [numeric_column(frame, name) for name in names]
-    present = [np.flatnonzero(~np.isnan(own)) for own in values]
-    if empty := [name for name, own in zip(names, present, strict=True) if not len(own)]:
+    has_value = ~np.isnan(values)
+    if empty := [name for name, known in zip(names, has_value, strict=True) if not known.any()]:
         raise InputError(f"Column {listing(empty)} has no values. Leave it out of periods.")
-    rows = np.concatenate(present)
-    long = frame.drop(columns=names).iloc[rows].reset_index(drop=True)
+    present = [np.flatnonzero(known | (blank == "missing")) for known in has_value]
+    rows, places = np.concatenate(present), file_rows(frame)
+    # The index keeps each row's place in the wide table, for messages.
+    long = frame.drop(columns=names).iloc[rows].set_axis(rows if places is None else places[rows])
     long[x] = np.concatenate([own[kept] for own, kept in zip(values, present, strict=True)])
-    replace(Conventions.of(frame), filtered=False).attach(long)
+    replace(Conventions.of(frame), filtered=True).attach(long)
     members = np.split(np.arange(len(rows)), np.cumsum([len(own) for own in present])[:-1])
     labels, steps = [plain_label(name) for name in names], np.arange(len(names))
     is_dated = all(re.search(r"(?<!\d)(19|20)\d\d|^\d{4}$", str(label)) for label in labels)
@@ -106,7 +135,8 @@ def _from_wide(frame: pd.DataFrame, columns: list[Any], id: Any, x: str) -> Pane
             raise InputError("Give periods in order of time, the earliest first.")
         steps = period_steps(times, labels)
     unit = rows if id is None else _unit_codes(frame, id)[rows]
-    return Panel(long, [x], labels, steps, members, unit)
+    doubt = _doubt_of_closing(frame, names, has_value) if blank == "closed" else None
+    return Panel(long, [x], labels, steps, members, unit, doubt)
 
 
 def _from_long(frame: pd.DataFrame, x: Any, id: Any, period: Hashable) -> Panel:
@@ -127,16 +157,21 @@ def _from_long(frame: pd.DataFrame, x: Any, id: Any, period: Hashable) -> Panel:
     )
 
 
-def read_panel(data: Any, x: Any, id: Any, period: Hashable | None, periods: Any) -> Panel:
+def read_panel(
+    data: Any, x: Any, id: Any, period: Hashable | None, periods: Any, blank: Blank = "closed"
+) -> Panel:
     """With `period`, a row for each unit and period; with `periods`, a column for each period."""
     frame = as_frame(data)
     if (period is None) == (periods is None):
         raise InputError("Give period, a column of periods; or periods, a column for each one.")
     if not len(frame):
         raise InputError("The panel has no rows. Check the data and filters.")
+    blank = choice("blank", blank, Blank)
     if period is None:
-        panel = _from_wide(frame, as_list(periods), id, str((as_list(x) or ["x"])[0]))
+        panel = _from_wide(frame, as_list(periods), id, str((as_list(x) or ["x"])[0]), blank)
     else:
+        if blank != "closed":
+            notify("blank (--blank) has no effect here: it needs periods.")
         panel = _from_long(frame, x, id, period)
     for label, rows in zip(panel.labels, panel.members, strict=True):
         if (twice := np.bincount(panel.unit[rows])[panel.unit[rows]] > 1).any():

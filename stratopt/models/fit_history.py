@@ -28,6 +28,8 @@ def fit_history(request: HistoryRequest) -> History:
         id, period: The columns of a panel with a row for each unit and period. A unit that is
             absent later counts as 0.
         periods: The columns of a panel with a row for each unit, the earliest first.
+        blank: What a cell of those columns without a value means: "closed", so that the unit counts
+            as 0; or "missing", which `missing` then deals with.
         window: How many of the latest pairs of periods to learn from.
         weight: The sampling weights, where the data is a sample.
         by: The columns of domains. Each gets its own curve, drawn towards that of the rest.
@@ -38,10 +40,12 @@ def fit_history(request: HistoryRequest) -> History:
         request = as_measured(as_frame(request.data), request)
         learner = Learner(request.data, request)
         return learner.learn(learner.screened(learner.row_pairs()))
-    panel = read_panel(request.data, request.x, request.id, request.period, request.periods)
+    panel = read_panel(
+        request.data, request.x, request.id, request.period, request.periods, request.blank
+    )
     learner = Learner(panel.frame, replace(request, x=stored_column(panel.frame, panel.x[0])))
-    panel.check_links(learner.lag)
-    if is_sample := request.weight is not None:
+    panel.check_links(learner.lag, is_sample := request.weight is not None)
+    if is_sample:
         notify("With weights the panel is a sample, so units that are absent later are left out.")
     periods = list(panel.later(learner.lag).items())[
         -max(learner.window, MOST_SCORED + learner.lag) :
@@ -55,7 +59,7 @@ def learned_pairs(model: History, data: Any, options: PanelOptions) -> Pairs:
     if not model.periods:
         request = as_measured(as_frame(data), request)
         return Learner(request.data, request).row_pairs()
-    panel = read_panel(data, model.x, options.id, options.period, options.periods)
+    panel = read_panel(data, model.x, options.id, options.period, options.periods, options.blank)
     learner, links = Learner(panel.frame, request), panel.later(model.lag).items()
     used = [own for own in links if str(panel.labels[own[0]]) in label_key(model.periods)]
     return Pairs.joined(learner.link(panel, *own, False).pairs for own in used or links)

@@ -15,7 +15,7 @@ from stratopt.base.notices import collected, notify
 from stratopt.frames.columns import file_rows, numeric_column
 from stratopt.frames.labels import Groups, Label, group_rows, label_key
 from stratopt.frames.ordering import order_of
-from stratopt.frames.panel import Panel
+from stratopt.frames.panel import Blank, Panel
 from stratopt.frames.units import find_missing, read_units
 
 from .adjustments import (
@@ -40,6 +40,7 @@ class PanelOptions:
     id: Columns | None = None
     period: Hashable | None = None
     periods: Sequence[Hashable] | None = None
+    blank: Blank = "closed"
     lag: int = 1
     window: int = 4
 
@@ -56,7 +57,9 @@ class HistoryRequest(PanelOptions):
 
     def idle(self) -> dict[str, str]:
         is_panel = self.period is not None or self.periods is not None
-        return {} if is_panel else dict.fromkeys(("id", "lag", "window"), "period or periods")
+        if is_panel:
+            return {}
+        return {**dict.fromkeys(("id", "lag", "window"), "period or periods"), "blank": "periods"}
 
 
 class Link(NamedTuple):

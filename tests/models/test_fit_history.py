@@ -298,3 +298,52 @@ def test_a_collected_sample_counts_closed_units_as_0_and_allows_for_refusals():
     as_text = answered.astype({"s_field_outcome": "string"})
     again = so.fit_history(as_text, "x", y="y", weight=answered.s_weight.to_numpy())
     assert again(frame.x.to_numpy())[0].tolist() == mean.tolist()
+
+
+YEARS = list(range(2019, 2025))
+
+
+@pytest.fixture
+def wide(panel):
+    """With no unit closed, and a value in twenty not available."""
+    table = panel.pivot(index="farm_id", columns="year", values="harvest")[YEARS].dropna()
+    return table.mask(np.random.default_rng(0).random(table.shape) < 0.05)
+
+
+def test_blanks_that_are_missing_give_the_model_of_the_long_panel(wide):
+    long = wide.reset_index().melt("farm_id", value_name="harvest")
+    expected = so.fit_history(long, "harvest", **KEYS, missing="drop")
+    options = {"periods": YEARS, "missing": "drop"}
+    assert so.fit_history(wide, "harvest", blank="missing", **options) == expected
+    with pytest.warns(so.StratoptWarning, match="vanish and come back.*blank='missing'"):
+        assert so.fit_history(wide, "harvest", **options).curve != expected.curve
+    with pytest.raises(so.InputError, match="missing values.*missing='drop'"):
+        so.fit_history(wide, "harvest", periods=YEARS, blank="missing")
+
+
+def test_the_commands_take_blank(wide, run, tmp_path):
+    wide.to_csv(path := tmp_path / "wide.csv", na_rep=":")
+    long = wide.reset_index().melt("farm_id", value_name="x")
+    long.to_csv(other := tmp_path / "long.csv", index=False, na_rep=":")
+    asked = "--x", "x", "--strata", 3, "--cv", "3%", "--missing", "drop", "--json"
+    as_wide = path, "--periods", ",".join(map(str, YEARS)), "--blank", "missing"
+    as_long = other, "--id", "farm_id", "--period", "year"
+    designs = [json.loads(run("stratify", *k, *asked).stdout) for k in (as_wide, as_long)]
+    assert designs[0]["table"] == designs[1]["table"]
+    assert designs[0]["dropped"] == designs[1]["dropped"] > 0
+    tests = [run("backtest", *k, *asked).stdout for k in (as_wide, as_long)]
+    assert tests[0].replace('"', "") == tests[1].replace('"', "")
+
+
+def test_a_last_value_that_is_not_available_is_pointed_out(wide):
+    table = wide.dropna().astype(str)
+    table.iloc[0, -1] = ":"
+    with pytest.warns(so.StratoptWarning, match="say that their value is not available"):
+        so.fit_history(table, "harvest", periods=YEARS)
+
+
+def test_a_freak_in_a_wide_panel_is_named_by_its_own_row(wide):
+    table = wide.dropna()
+    table.iloc[6, -1] *= 1e5
+    with pytest.warns(so.StratoptWarning, match="the pair of row 7,"):
+        so.fit_history(table, "harvest", periods=YEARS)

@@ -98,7 +98,8 @@ def fit(
         frame = reading.read(file, as_text=True)
         model = learn(frame, x, panel, y=y, weight=weight, by=by, missing=missing)
         output.document(model_document(model), repr(model))
-        plotting.save(partial(stratopt.plot_history, model, frame, **panel.columns()))
+        layout = {**panel.columns(), "blank": panel.blank or "closed"}
+        plotting.save(partial(stratopt.plot_history, model, frame, **layout))
         return
     if x is None:
         raise InputError("Name the auxiliary variable with --x.")

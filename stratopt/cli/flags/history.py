@@ -18,6 +18,7 @@ class PanelFlags:
     id: list[str] | None = flag("The column that follows a unit through the periods.", "History")
     period: str | None = flag("The column of periods, in a panel with a row for each.", "History")
     periods: list[str] | None = flag("Or a column for each period: 2022,2023,2024.", "History")
+    blank: str | None = flag("An empty cell in those: closed (default) or missing.", "History")
     lag: int | None = flag("Periods from the frame to the survey; default 1.", "History")
     window: int | None = flag("Pairs of periods to learn from; default 4.", "History")
 
@@ -51,6 +52,8 @@ def last_period(frame: "pd.DataFrame", x: Any, panel: PanelFlags) -> tuple[Any, 
     if periods := panel.columns()["periods"]:
         name = str(find_column(frame, periods[-1]))
         notify(f"The design is for the last period, {name}.")
+        if panel.blank == "missing":  # those units are in the frame, and `missing` deals with them
+            return frame, name, []
         is_there = numeric_column(frame, name) >= -MAX_MAGNITUDE
         return frame[is_there], name, [] if is_there.all() else [f"{name}>={-MAX_MAGNITUDE:g}"]
     found = read_panel(frame, x, panel.id, panel.period, None)
