@@ -11,6 +11,7 @@ from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted
 from stratopt.base.notices import collected
 from stratopt.base.public_edge import public
+from stratopt.frames.panel import Blank
 from stratopt.models.fit_history import learned_pairs
 from stratopt.models.history import History
 from stratopt.models.learner import PanelOptions
@@ -35,6 +36,7 @@ def plot_history(
     id: Columns | None = None,
     period: Hashable | None = None,
     periods: Sequence[Hashable] | None = None,
+    blank: Blank = "closed",
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the mean of y against x, with a band of one sd to each side.
@@ -54,7 +56,8 @@ def plot_history(
     ax.fill_between(x, low, mean + sd, color=canvas.PALE, linewidth=0, label="± 1 sd")
     if data is not None:
         with collected():
-            pairs = learned_pairs(model, data, PanelOptions(id=id, period=period, periods=periods))
+            options = PanelOptions(id=id, period=period, periods=periods, blank=blank)
+            pairs = learned_pairs(model, data, options)
         some = np.argsort(pairs.x)[:: -(len(pairs.x) // _MOST_POINTS + 1)]
         ax.plot(pairs.x[some], pairs.y[some], ".", color=canvas.INK, ms=2, alpha=0.4, label="Pairs")
         ends = np.append(ends, pairs.y[some])

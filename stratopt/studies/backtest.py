@@ -47,7 +47,7 @@ class _Backtest:
     def __init__(self, request: BacktestRequest) -> None:
         self.request = request
         self.panel = panel = read_panel(
-            request.panel, request.x, request.id, request.period, request.periods
+            request.panel, request.x, request.id, request.period, request.periods, request.blank
         )
         self.x = [stored_column(panel.frame, name) for name in panel.x]
         self.is_several = is_several(request, panel.frame)
