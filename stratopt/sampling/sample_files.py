@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from stratopt.base.checks import as_list
 from stratopt.base.errors import InputError, StratoptError
 from stratopt.base.json_file import write_json
 from stratopt.base.notices import collected, notify
@@ -111,14 +112,16 @@ def write_draw(
 ) -> None:
     """Write a sample, its record and any spares. Different files of those names are kept."""
     target, record = Path(path), sample.attrs["draw"]
+    settings = record["design"]["settings"]
+    labels = [*as_list(record["id"]), *as_list(settings.get("by") or settings.get("stratum"))]
     try:
         with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as folder:
             drafts, files = _files_of(Path(folder, target.name)), _files_of(target)
             try:
-                write_table(sample, drafts[0])
+                write_table(sample, drafts[0], labels)
                 write_json(record, drafts[1])
                 if spares is not None:
-                    write_table(spares, drafts[2])
+                    write_table(spares, drafts[2], labels)
             except InputError as error:  # name the user's file, and not its draft
                 raise InputError(str(error).replace(f"{Path(folder).name}{os.sep}", "")) from None
             pairs = [pair for pair in zip(drafts, files, strict=True) if pair[0].exists()]

@@ -63,3 +63,12 @@ def test_a_command_keeps_the_spelling_of_the_columns_that_it_names_as_labels(sav
     frame = Reading().read(path, labels=["code", "region", "absent", None])
     expected = pd.DataFrame({"Code": ["1.10", "1.2"], "region": [1, 2], "y": [1.5, 2.5]})
     assert frame.to_dict("list") == expected.to_dict("list")
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "parquet", "dta"])
+def test_a_sample_keeps_the_spelling_of_its_ids_and_strata(run, save, tmp_path, ending):
+    path = save("id,h,y\n7.10,1.10,1.50\n7.2,1.10,2.50\n7.3,1.2,3.50\n7.4,1.2,4.50\n")
+    design, out = tmp_path / "design.json", tmp_path / f"sample.{ending}"
+    run("allocate", path, "--stratum", "h", "--n", 4, "--out", design)
+    run("select", path, "--design", design, "--seed", 1, "--id", "id", "--out", out)
+    assert read_frame(out, as_text=True).iloc[0, :3].tolist() == ["7.10", "1.10", 1.5]

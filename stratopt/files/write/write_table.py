@@ -7,6 +7,7 @@ import os
 import re
 import sys
 from collections import Counter
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -33,8 +34,13 @@ from .xlsx import write_xlsx
 _FORMULA = re.compile(r"\s*(=.|[-+@].*[(!|])", re.DOTALL)
 
 
-def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write the format that the path's ending names; "-" is CSV on standard output."""
+def write_table(
+    table: pd.DataFrame, path: str | os.PathLike[str], labels: Sequence[str] = ()
+) -> None:
+    """Write the format that the path's ending names; "-" is CSV on standard output.
+
+    In the columns that `labels` names, a code such as 1.10 stays text.
+    """
     check_writable(path)
     kind, conventions = ending(path), Conventions.of(table)
     table = table.set_axis([str(name) for name in table.columns], axis=1).reset_index(drop=True)
@@ -48,7 +54,7 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
             "Rename them, or write CSV or xlsx."
         )
     if conventions.untyped:
-        table = _with_numbers(table, conventions)
+        table = _with_numbers(table, conventions, labels)
     if kind == ".json":
         _write_bytes(_json(table), path)
         return
@@ -120,7 +126,9 @@ def _mark_beside_text(name: str, cells: list[Any], conventions: Conventions) -> 
     return mark or "."
 
 
-def _with_numbers(table: pd.DataFrame, conventions: Conventions) -> pd.DataFrame:
+def _with_numbers(
+    table: pd.DataFrame, conventions: Conventions, labels: Sequence[str]
+) -> pd.DataFrame:
     """A text file's numbers as numbers, where that loses no symbol and merges no two codes."""
     table = table.copy()
     for position, (name, column) in enumerate(table.items()):
@@ -132,7 +140,8 @@ def _with_numbers(table: pd.DataFrame, conventions: Conventions) -> pd.DataFrame
         numbers = number_series(parsed.values, parsed.whole)
         written = column.fillna("").str.strip()
         blank = written.isin(["", "NA"])
-        if numbers.nunique() == written[~blank].nunique() or _only_zeros_differ(written[~blank]):
+        is_lossless = name not in labels and numbers.nunique() == written[~blank].nunique()
+        if is_lossless or _only_zeros_differ(written[~blank]):
             table.isetitem(position, numbers.array)
     return table
 
