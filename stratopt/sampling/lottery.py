@@ -85,8 +85,8 @@ def _refusal(design: Design, cause: str) -> str:
     name = design.settings["weight"] or "weight"
     return (
         f"The design was made from a frequency table, where {name!r} counts the units of each row. "
-        f"A draw needs a row for each of those {design.population_size:,} units, and this frame is "
-        "no such list. Give the list of units, or repeat each row: "
+        "A draw needs a row for each unit, and this frame is no list of those "
+        f"{design.population_size:,} units. Give that list, or repeat each row: "
         f"frame.loc[frame.index.repeat(frame[{name!r}])]"
     )
 
