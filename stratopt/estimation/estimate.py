@@ -66,6 +66,7 @@ def estimate(request: EstimateRequest) -> pd.DataFrame:
         draw: The record of the draw, or its file, for a sample that no longer carries it.
         stratum, stratum_size, weight, population_size: For a sample drawn elsewhere: its strata
             with their sizes or weights, or the population's size if it has no strata.
+        fpc: False leaves out the finite population correction, so sizes may be areas or shares.
     """
     try:
         with collected() as notices:

@@ -39,7 +39,8 @@ def gamma_limits(request: Statistic, domain: Domain, y: Floats, book: Book) -> D
         (domain.sampling.heaviest * book.largest)[domain.possible_strata].max(), z.max(initial=0)
     )
     exact, squares, share = float(amounts[~domain.sampled].sum()), float(z @ z), level(request)
-    low = exact + max(_gamma(1 - share, z.sum(), squares), float(amounts[domain.sampled].sum()))
+    seen = float(amounts[domain.sampled].sum()) * domain.sampling.unit
+    low = exact + max(_gamma(1 - share, z.sum(), squares), seen)
     high = exact + _gamma(share, z.sum() + w, squares + w * w)
     if book.x is not None and (amounts > np.abs(book.x) * (1 + 1e-9)).any():
         doubts.append(Doubt.ABOVE_BOOK)
@@ -74,7 +75,8 @@ def beta_limits(request: Statistic, domain: Domain, share: float, variance: floa
         effective = share * (1 - share) / variance
         if domain.df > 0:
             effective *= (stdtrit(domain.sample_size - 1, tail) / stdtrit(domain.df, tail)) ** 2
-    cautious = domain.size / (heaviest - 0.5)  # half a unit allows for drawing without replacement
+    # Half a unit allows for drawing without replacement.
+    cautious = domain.size / (heaviest - domain.sampling.unit / 2)
     is_few = min(share, 1 - share) * domain.size < _FEW_AT_TOP_WEIGHT * heaviest
     # With nearly equal weights and a small sampling fraction, they are Clopper and Pearson's own.
     is_plain = cautious > _CLOSE * max(effective, domain.sample_size)

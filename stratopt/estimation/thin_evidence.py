@@ -52,7 +52,8 @@ def _hidden_effect(domain: Domain, values: Floats, x: Floats | None) -> float:
         largest = np.zeros(count)
         np.maximum.at(largest, domain.codes, np.abs(x))
         nearest = np.minimum(nearest, np.abs(values[x != 0] / x[x != 0]).max() * largest[flat])
-    return float(((domain.sampling.heaviest[domain.strata][flat] - 1) * nearest).max())
+    others = domain.sampling.heaviest[domain.strata][flat] - domain.sampling.unit
+    return float((others * nearest).max())
 
 
 def thin_evidence(

@@ -84,7 +84,8 @@ class Domain:
         a = self._residuals(first, slope)
         b = a if second is first else self._residuals(second, slope)
         if post is not None and post.textbook:
-            return np.array([_textbook(post, a.weighted * b.weighted / sampling.weight**2)])
+            products = a.weighted * b.weighted / sampling.weight**2
+            return np.array([_textbook(post, products, sampling.fpc)])
         count = len(sampling.size)
         held = np.bincount(sampling.codes, minlength=count)
         parts = _stratified(
@@ -105,15 +106,15 @@ class Domain:
         if n < 2:
             return math.nan
         spread = self.mean((scores - self.mean(scores)) ** 2) * n / (n - 1)
-        return self.size * (self.size - n) * spread / n
+        return self.size * (self.size - n * self.sampling.unit) * spread / n
 
 
 def _stratified(
     sampling: Sampling, strata: Ints, codes: Ints, held: Ints, first: Floats, second: Floats
 ) -> Floats:
     """(1 − n/N) · n/(n − 1) · Σ (a − ā)(b − b̄), where a unit without a row has a = b = 0."""
-    size, drawn, single = sampling.size[strata], sampling.drawn[strata], sampling.single[strata]
-    absent = drawn - held
+    drawn, single = sampling.drawn[strata], sampling.single[strata]
+    correction, absent = sampling.correction[strata], drawn - held
 
     def centres(values: Floats) -> Floats:
         mean = group_sums(codes, values, len(strata)) / drawn
@@ -124,16 +125,17 @@ def _stratified(
 
     a, b = centres(first), centres(second)
     products = group_sums(codes, (first - a[codes]) * (second - b[codes]), len(strata))
-    parts = (size - drawn) / size * drawn / np.maximum(drawn - 1, 1) * (products + absent * a * b)
+    parts = correction * drawn / np.maximum(drawn - 1, 1) * (products + absent * a * b)
     if sampling.single_unit == "average" and single.any():
         parts *= math.nan if single.all() else len(strata) / int((~single).sum())
     return np.asarray(parts)
 
 
-def _textbook(post: PostStrata, products: Floats) -> float:
+def _textbook(post: PostStrata, products: Floats, fpc: bool) -> float:
     """N² [(1 − n/N)/n · Σ W s² + Σ (1 − W) s² / n²], for a simple random sample."""
     n, population = len(products), float(post.size.sum())
     share = post.size / population
     spread = group_sums(post.codes, products, len(share)) / (np.bincount(post.codes) - 1)
-    proportional = (1 - n / population) / n * float(share @ spread)
+    correction = 1 - n / population if fpc else 1.0
+    proportional = correction / n * float(share @ spread)
     return population**2 * (proportional + float((1 - share) @ spread) / n**2)

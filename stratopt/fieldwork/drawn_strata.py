@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stratopt.base.array_types import Floats, Ints, Mask
-from stratopt.base.checks import as_list, whole
+from stratopt.base.checks import as_list, number
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted, listing
 from stratopt.base.notices import notify
@@ -15,6 +15,8 @@ from stratopt.frames.columns import find_column, numeric_column
 from stratopt.frames.labels import Groups, label_text
 
 from .known_sizes import (
+    FOR_AREAS,
+    MOST_UNITS,
     ROUNDING,
     labelled_groups,
     named,
@@ -73,12 +75,12 @@ def read_strata(frame: pd.DataFrame, record: Record | None, request: Weighting) 
                 "population_size is for a simple random sample, which has no strata. Give it, "
                 "or stratum and stratum_size, but not both."
             )
-        return _one_stratum(frame, request.population_size, prefix)
+        return _one_stratum(frame, request, prefix)
     if stratum is None:
         stratum = _own_column(frame, prefix, "stratum")
     if stratum_size is None:
         stratum_size = _own_column(frame, prefix, "stratum_size")
-    groups, size = sized_groups(frame, stratum, stratum_size, "stratum")
+    groups, size = sized_groups(frame, stratum, stratum_size, "stratum", request.counts_units)
     held = row_counts(groups.codes, groups)
     are_own = [find_column(frame, name) for name in as_list(stratum)] == [f"{prefix}stratum"]
     lost_strata: list[int] = []
@@ -119,7 +121,7 @@ def _weighted_strata(
     else:
         groups = labelled_groups(frame, stratum, "stratum")
     _notice_other_units(frame, record)
-    size = sizes_from_weights(frame, groups, request.weight)
+    size = sizes_from_weights(frame, groups, request.weight, request.counts_units)
     return DrawnStrata(groups, size, row_counts(groups.codes, groups))
 
 
@@ -133,15 +135,20 @@ def _own_column(frame: pd.DataFrame, prefix: str, name: str) -> Hashable:
         ) from None
 
 
-def _one_stratum(frame: pd.DataFrame, population_size: int, prefix: str) -> DrawnStrata:
-    size = whole("population_size", population_size, least=len(frame))
+def _one_stratum(frame: pd.DataFrame, request: Weighting, prefix: str) -> DrawnStrata:
+    size = number("population_size", request.population_size, above=0, most=MOST_UNITS)
+    if request.counts_units and size < len(frame):
+        raise InputError(
+            f"population_size must be at least {len(frame):,}, the number of sampled rows, not "
+            f"{size:,.15g}. {FOR_AREAS}"
+        )
     if f"{prefix}stratum" in frame and frame[f"{prefix}stratum"].nunique() > 1:
         notify(
             f"population_size makes this a simple random sample, and column '{prefix}stratum' is "
             "not used. If the sample was drawn by stratum, leave population_size out."
         )
     groups = Groups([], [(1,)], np.zeros(len(frame), np.int64))
-    return DrawnStrata(groups, np.array([float(size)]), np.array([float(len(frame))]))
+    return DrawnStrata(groups, np.array([size]), np.array([float(len(frame))]))
 
 
 def _record_notices(record: Record) -> list[str]:

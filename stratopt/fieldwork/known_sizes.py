@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 
 from stratopt.base.array_types import Floats, Ints, Mask
-from stratopt.base.checks import whole
+from stratopt.base.checks import number
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted, listing
+from stratopt.base.notices import notify
 from stratopt.frames.columns import find_column, numeric_column
 from stratopt.frames.labels import Groups, group_rows, label_key, label_text
 from stratopt.frames.units import rows_text
 
 Sizes = Hashable | Mapping[Any, float]  # a column, or a size for each label
 ROUNDING = 1e-6  # relative: what a spreadsheet may do to a weight
+MOST_UNITS = 2**53
+FOR_AREAS = "For sizes that are areas or shares, give fpc=False (--no-fpc)."
 
 
 def named(groups: Groups, which: Mask) -> str:
@@ -40,7 +43,12 @@ def labelled_groups(
 
 
 def sized_groups(
-    frame: pd.DataFrame, columns: Any, sizes: Sizes, option: str, among: Mask | None = None
+    frame: pd.DataFrame,
+    columns: Any,
+    sizes: Sizes,
+    option: str,
+    counts_units: bool,
+    among: Mask | None = None,
 ) -> tuple[Groups, Floats]:
     """The groups that `columns` make, and their population sizes. `option` is the columns' own.
 
@@ -56,22 +64,37 @@ def sized_groups(
         size = _from_column(frame, groups, sizes, noun, rows)
     else:
         raise InputError(f"{option}_size must be a column's name, or a size for each label.")
-    if (over := row_counts(groups.codes, groups) > size).any():
+    if counts_units and (over := row_counts(groups.codes, groups) > size).any():
         raise InputError(
             f"There are more sampled rows than units in {noun} {named(groups, over)}. "
-            f"{option}_size must count the whole population; check it, and look for repeated rows."
+            f"{option}_size must count the whole population; check it, and look for repeated rows. "
+            f"{FOR_AREAS}"
         )
     codes[rows] = groups.codes
     return replace(groups, codes=codes), size
 
 
-def sizes_from_weights(frame: pd.DataFrame, groups: Groups, name: Hashable) -> Floats:
+def notice_fractions(sizes: Floats) -> None:
+    """Point out sizes that are not whole, since the correction is wrong for areas and shares."""
+    if len(fractions := sizes[sizes != np.rint(sizes)]):
+        notify(
+            f"A size of {fractions[0]:,.10g} is not whole, but is taken as a number of units, so "
+            "the finite population correction makes the standard error smaller. "
+            f"{FOR_AREAS} If they do count units, say so with fpc=True (--fpc)."
+        )
+
+
+def sizes_from_weights(
+    frame: pd.DataFrame, groups: Groups, name: Hashable, counts_units: bool
+) -> Floats:
     """The sum of each stratum's weights, which must all be the same."""
     title, weight = f"Column {find_column(frame, name)!r}", numeric_column(frame, name)
-    if (bad := ~((weight >= 1 - ROUNDING) & (weight <= 2**53))).any():
+    _check_positive(title, weight, "what each row stands for")
+    if counts_units and (light := weight < 1 - ROUNDING).any():
         raise InputError(
             f"{title} must hold the number of units that each row stands for, from 1, but has "
-            f"{weight[bad][0]:g} ({rows_text(bad)}). Give weights that add up to the population."
+            f"{weight[light][0]:g} ({rows_text(light)}). Give weights that add up to the "
+            f"population. {FOR_AREAS}"
         )
     held = row_counts(groups.codes, groups)
     size = np.asarray(np.bincount(groups.codes, weight), np.float64)
@@ -86,16 +109,19 @@ def sizes_from_weights(frame: pd.DataFrame, groups: Groups, name: Hashable) -> F
     return np.where(np.isclose(size, np.rint(size), rtol=ROUNDING, atol=0), np.rint(size), size)
 
 
+def _check_positive(title: str, values: Floats, content: str, rows: Ints | None = None) -> None:
+    if (bad := ~((values > 0) & (values <= MOST_UNITS))).any():
+        raise InputError(
+            f"{title} must hold {content}, above 0 and at most {MOST_UNITS:.0e}, but has "
+            f"{values[bad][0]:g} ({rows_text(bad, rows)}). Correct it."
+        )
+
+
 def _from_column(
     frame: pd.DataFrame, groups: Groups, name: Hashable, noun: str, rows: Ints
 ) -> Floats:
     title, values = f"Column {find_column(frame, name)!r}", numeric_column(frame, name)
-    if (bad := ~((values >= 1) & (values <= 2**53) & (values == np.floor(values)))).any():
-        raise InputError(
-            f"{title} must count the population's units in each {noun}, in whole numbers from 1, "
-            f"but has {values[bad][0]:g} ({rows_text(bad, rows)}). Give sizes, not weights or "
-            "fractions."
-        )
+    _check_positive(title, values, f"the size of each {noun}", rows)
     size = np.empty(len(groups.labels))
     size[groups.codes] = values
     if (varying := row_counts(groups.codes[values != size[groups.codes]], groups) > 0).any():
@@ -109,16 +135,16 @@ def _from_column(
 def _from_mapping(
     groups: Groups, sizes: "Mapping[Any, float] | pd.Series[Any]", option: str
 ) -> Floats:
-    given: dict[str, int] = {}
+    given: dict[str, float] = {}
     for label, size in sizes.items():
         text = label_text(label if isinstance(label, tuple) else [label])
         if text in given:
             raise InputError(f"{option}_size gives {text} twice. Give each size once.")
-        given[text] = whole(f"{option}_size of {text}", size, least=0)
+        given[text] = number(f"{option}_size of {text}", size, least=0, most=MOST_UNITS)
     sampled = [label_text(label) for label in groups.labels]
     if len(set(sampled)) < len({label_key(label) for label in groups.labels}):
         raise InputError(f"Labels that hold ' / ' are ambiguous. Give {option}_size as a column.")
-    if unknown := [text for text in sampled if text not in given]:
+    if unknown := [text for text in sampled if not given.get(text)]:
         raise InputError(f"{option}_size has no size for {listing(unknown)}. Give one for each.")
     size_of_sampled = np.array([given.pop(text) for text in sampled], np.float64)
     if unsampled := [text for text, size in given.items() if size]:

@@ -1,6 +1,8 @@
 """Post-strata of known size, checked against the sample."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,7 @@ from .request import Weighting
 from .weighting_steps import PostStrata
 
 _FEW_IN_POST_STRATUM = 20
+_SAME_SUM = 1e-13  # relative: areas that are added in another order differ in their last digits
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class KnownSizes:
     groups: Groups  # a row with the code -1 is in no post-stratum
     size: Floats
     textbook: bool
+    counts_units: bool
 
     def step(self, kept: Ints, weighted: Ints) -> PostStrata:
         """For the rows kept, of which some have a weight."""
@@ -35,7 +39,10 @@ class KnownSizes:
                 f"Post-stratum {named(groups, short)} needs at least {counted(least, 'unit')} with "
                 "a value. Merge it with a similar one."
             )
-        if (few := (held < _FEW_IN_POST_STRATUM) & (held < self.size)).any():
+        few = held < _FEW_IN_POST_STRATUM
+        if self.counts_units:
+            few &= held < self.size
+        if few.any():
             notify(
                 f"Post-stratum {named(groups, few)} has under {_FEW_IN_POST_STRATUM} sampled "
                 "units, so the weights are unstable and the standard error may be too small. "
@@ -65,14 +72,15 @@ def read_post_strata(
     # A unit that is filled in needs its post-stratum; one that others stand for does not.
     counts = (outcome == RESPONDED) | ((outcome == REFUSED) & (request.missing == "ratio"))
     outside = outcome == OUT_OF_SCOPE
-    groups, size = sized_groups(frame, columns, known, "post_stratum", counts)
-    if size.sum() != sizes.sum():
+    read = partial(sized_groups, frame, columns, known, "post_stratum", request.counts_units)
+    groups, size = read(counts)
+    if not math.isclose(size.sum(), sizes.sum(), rel_tol=_SAME_SUM):
         scope = ", all of them in scope" * bool(outside.any())
         notify(
-            f"The post-strata hold {size.sum():,.0f} units and the sampled strata "
-            f"{sizes.sum():,.0f}. The estimate is for the {size.sum():,.0f}{scope}; check that "
+            f"The post-strata hold {size.sum():,.15g} units and the sampled strata "
+            f"{sizes.sum():,.15g}. The estimate is for the {size.sum():,.15g}{scope}; check that "
             "every post-stratum has a sampled unit and the right size."
         )
     elif outside.any():  # the frame's own counts, which include units that are out of scope
-        groups, size = sized_groups(frame, columns, known, "post_stratum", counts | outside)
-    return KnownSizes(groups, size, textbook)
+        groups, size = read(counts | outside)
+    return KnownSizes(groups, size, textbook, request.counts_units)

@@ -1,5 +1,7 @@
 """Choosing the donors whose ratio of y to x fills in each missing value."""
 
+from functools import partial
+
 import numpy as np
 
 from stratopt.base.array_types import Floats, Mask
@@ -10,12 +12,13 @@ from stratopt.frames.labels import Groups
 from stratopt.frames.units import rows_text
 
 from .known_sizes import named, row_counts
+from .sampling_weights import Sampling
 from .variables import Variable
 from .weighting_steps import RatioFill
 
 
 def fill_by_ratio(
-    y: Floats, size: Variable, strata: Groups, weight: Floats, donors: Mask, gaps: Mask
+    y: Floats, size: Variable, strata: Groups, sampling: Sampling, donors: Mask, gaps: Mask
 ) -> tuple[Floats, list[RatioFill]]:
     """y with its gaps filled, and the steps that allow for that."""
     if (bad := (donors | gaps) & ~(np.isfinite(size.values) & (size.values >= 0))).any():
@@ -27,9 +30,10 @@ def fill_by_ratio(
     codes, x, known = strata.codes, np.where(donors | gaps, size.values, 0), np.where(donors, y, 0)
     thin = row_counts(codes[donors & (x > 0)], strata) < 2  # too few to show the ratio's error
     own, pooled = gaps & ~thin[codes], gaps & thin[codes]
+    step_of = partial(RatioFill, codes, weight=sampling.weight, x=x, y=known, fpc=sampling.fpc)
     steps = []
     if own.any():
-        steps.append(RatioFill(codes, codes, donors & ~thin[codes], own, weight, x, known))
+        steps.append(step_of(codes, donors & ~thin[codes], own))
     if pooled.any():
         if np.count_nonzero(x[donors]) < 2:
             raise InputError(
@@ -40,7 +44,7 @@ def fill_by_ratio(
             f"Stratum {named(strata, row_counts(codes[pooled], strata) > 0)} has under two "
             "respondents with a size, so its gaps are filled with the whole sample's ratio."
         )
-        steps.append(RatioFill(codes, np.zeros_like(codes), donors, pooled, weight, x, known))
+        steps.append(step_of(np.zeros_like(codes), donors, pooled))
     for step in steps:
         y = np.where(step.filled, step.predicted(), y)
     return y, steps

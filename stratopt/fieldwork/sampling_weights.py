@@ -20,6 +20,12 @@ class Sampling:
     single_unit: str = "error"
     steps: tuple[Step, ...] = ()
     unseen: Mask | None = None  # the rows that have no value of their own
+    fpc: bool = True  # without it the population is endless, and sizes only weigh the strata
+
+    @cached_property
+    def correction(self) -> Floats:
+        """Each stratum's finite population correction, 1 − n/N."""
+        return (self.size - self.drawn) / self.size if self.fpc else np.ones(len(self.size))
 
     @cached_property
     def _stages(self) -> list[Floats]:
@@ -44,7 +50,7 @@ class Sampling:
     @cached_property
     def take_all(self) -> Mask:
         """The strata that are known exactly."""
-        exact = np.equal(self.drawn, self.size)
+        exact = np.equal(self.correction, 0)
         for step in self.steps:
             exact[step.uncertain] = False
         return exact
@@ -52,7 +58,7 @@ class Sampling:
     @cached_property
     def single(self) -> Mask:
         """The strata whose variance one sampled unit cannot show."""
-        return np.equal(self.drawn, 1) & (self.size > 1)
+        return np.equal(self.drawn, 1) & (self.correction > 0)
 
     @cached_property
     def is_census(self) -> bool:
@@ -67,6 +73,12 @@ class Sampling:
     @cached_property
     def heaviest(self) -> Floats:
         """Each stratum's greatest weight; 0 for one that is known exactly."""
-        weights = self.size / self.drawn
+        # Without the correction, post-strata may be measured in another unit than the strata.
+        weights = self.size / self.drawn if self.fpc else np.zeros(len(self.size))
         np.maximum.at(weights, self.codes, self.weight)
         return np.where(self.take_all, 0.0, weights)
+
+    @property
+    def unit(self) -> float:
+        """How much of its weight a sampled unit is itself: 1, or 0 in an endless population."""
+        return 1.0 if self.fpc else 0.0

@@ -46,6 +46,7 @@ class Refusals:
     responded: Mask  # this and the next are false in other strata
     refused: Mask
     drawn: Floats
+    fpc: bool
 
     @property
     def uncertain(self) -> Ints:
@@ -68,7 +69,8 @@ class Refusals:
         own = np.where(self.responded, scores.weighted * r / m, 0.0)
         mean = group_sums(self.codes, own, len(self.drawn))[self.codes] / r
         second_phase = m * (1 / r - 1 / m)
-        first_phase = (1 - 1 / before) * n / (n - 1) * (m - 1 - (1 - m / n) * second_phase)
+        correction = 1 - 1 / before if self.fpc else 1.0
+        first_phase = correction * n / (n - 1) * (m - 1 - (1 - m / n) * second_phase)
         within = np.sqrt((first_phase + m * second_phase) / (r - 1)) * (own - mean) * self.responded
         between = np.where(self.responded | self.refused, mean, scores.weighted)
         return Scores(between, scores.slope, (*scores.extra, within))
@@ -80,6 +82,7 @@ class RatioFill:
 
     The variance has two parts (Shao and Steel 1999): that of sampling, with the ratio's own error
     in the scores; and that which would be left in a census, under the model y = R x + error.
+    An endless population, which has no finite population correction, has only the first.
     """
 
     strata: Ints
@@ -89,6 +92,7 @@ class RatioFill:
     weight: Floats
     x: Floats  # this and y are 0 in rows that have no part
     y: Floats
+    fpc: bool
 
     @property
     def uncertain(self) -> Ints:
@@ -111,6 +115,9 @@ class RatioFill:
     def residuals(self, scores: Scores, before: Floats) -> Scores:
         x, weight, error = self.x, self.weight, (self.y - self.predicted()) * self.donors
         share = self._per_donor_x(scores.slope * x, self.filled)
+        weighted = scores.weighted + share * weight * error
+        if not self.fpc:
+            return scores._replace(weighted=weighted)
         typical = self._per_donor_x(weight * x * x, self.donors)
         # Fitting the ratio takes up this part of the donors' squared errors.
         base = self._sums(weight * x, self.donors)
@@ -120,9 +127,7 @@ class RatioFill:
         growth = np.maximum(x / np.where(typical > 0, typical, 1), 1)
         part = share * self.donors - scores.slope / weight * np.sqrt(growth) * self.filled
         census = np.sqrt(weight * unit_variance * x) * part
-        return Scores(
-            scores.weighted + share * weight * error, scores.slope, (*scores.extra, census)
-        )
+        return Scores(weighted, scores.slope, (*scores.extra, census))
 
 
 @dataclass(frozen=True)

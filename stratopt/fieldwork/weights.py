@@ -17,7 +17,7 @@ from stratopt.frames.sample_columns import OUTCOME_COLUMN
 from stratopt.sampling.record import as_record
 
 from .drawn_strata import prefix_of, read_strata
-from .known_sizes import named, row_counts
+from .known_sizes import named, notice_fractions, row_counts
 from .large_units import take_all_gaps
 from .outcomes import BLANK, OUT_OF_SCOPE, REFUSED, RESPONDED, read_outcomes
 from .post_strata import read_post_strata
@@ -93,6 +93,10 @@ class Fieldwork:
         self._known = read_post_strata(
             self.frame, self.strata.size, self.outcome, request, textbook
         )
+        self._fpc = request.counts_units
+        if request.fpc is None:
+            post_sizes = np.empty(0) if self._known is None else self._known.size
+            notice_fractions(np.append(self.strata.size, post_sizes))
 
     def _outcomes(self, request: Weighting, tabulated: Sequence[Hashable]) -> Ints:
         status, own = request.status, self.prefix + OUTCOME_COLUMN
@@ -162,7 +166,8 @@ class Fieldwork:
             raise InputError(
                 "x_total covers units that missing='drop' leaves out. Use missing='reweight'."
             )
-        if text := take_all_gaps(self.frame, self.record, self.strata, gaps | refused, self.size):
+        text = take_all_gaps(self.frame, self.record, self.strata, gaps | refused, self.size)
+        if text and self._fpc:
             rule = "reweight" if refused.any() and self.missing != "ratio" else self.missing
             rule = "estimator" if rule == "reweight" and whole_frame else rule
             notify(f"{text} {_TAKE_ALL_ADVICE[rule]}")
@@ -181,7 +186,7 @@ class Fieldwork:
 
     def _filled(self, y: Variable, gaps: Mask, outside: Mask) -> tuple[Sampling, Floats]:
         strata = self.strata
-        sampling = Sampling(strata.groups.codes, strata.size, strata.drawn)
+        sampling = Sampling(strata.groups.codes, strata.size, strata.drawn, fpc=self._fpc)
         if self.size is None:
             self._read_size()  # says which cell is no number
             raise InputError("missing='ratio' needs x, a size that every sampled unit has.")
@@ -192,9 +197,7 @@ class Fieldwork:
             "times the respondents' ratio in the stratum. The standard error allows for that."
         )
         donors = ~gaps & ~outside
-        values, steps = fill_by_ratio(
-            y.values, self.size, strata.groups, sampling.weight, donors, gaps
-        )
+        values, steps = fill_by_ratio(y.values, self.size, strata.groups, sampling, donors, gaps)
         return replace(sampling, steps=tuple(steps), unseen=gaps), values
 
     def _reweighted(self, absent: Mask, outside: Mask) -> tuple[Sampling, Ints]:
@@ -223,8 +226,12 @@ class Fieldwork:
             drawn += strata.drawn - row_counts(codes, groups)
         steps: tuple[Step, ...] = ()
         if two_phases.any():
-            steps = (Refusals(codes[kept], (present & two_phases)[kept], absent[kept], drawn),)
-        return Sampling(codes[kept], strata.size, drawn, steps=steps, unseen=absent[kept]), kept
+            responded = (present & two_phases)[kept]
+            steps = (Refusals(codes[kept], responded, absent[kept], drawn, self._fpc),)
+        sampling = Sampling(
+            codes[kept], strata.size, drawn, steps=steps, unseen=absent[kept], fpc=self._fpc
+        )
+        return sampling, kept
 
     def _post_stratified(self, sampling: Sampling, kept: Ints) -> Sampling:
         if self._known is None:

@@ -116,6 +116,7 @@ def _method(table: pd.DataFrame, workings: dict[str, Any]) -> str:
         "Estimator": _ESTIMATORS.get(estimator, "").format(x=options.get("x")),
         "Known total (x_total)": known,
         "Post-strata": ", ".join(map(str, as_list(options.get("post_stratum")))),
+        "Finite population correction": "None" if options.get("fpc") is False else "",
         "Missing values": _MISSING.get(options.get("missing"), ""),
     }
     return markup.facts(found)

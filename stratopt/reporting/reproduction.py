@@ -24,16 +24,22 @@ _WIDTH = 88
 _DRAWN = ("id", "sort_by", "prn", "start", "rotate", "x", "reuse", "missing", "prefix", "method")
 
 
-def _command(verb: str, files: list[str], options: dict[str, Any]) -> str:
-    """A flag for each item of a list, and LABEL=VALUE for each of a mapping."""
+def _flags(name: str, value: Any) -> list[str]:
+    """A flag for each item of a list, LABEL=VALUE for each of a mapping, or a switch."""
 
     def text(value: Any) -> str:
         return exact_number(value) if isinstance(value, float) else str(value)
 
+    if isinstance(value, bool):
+        return [flag_of(name if value else f"no_{name}")]
+    items = [f"{k}={text(v)}" for k, v in value.items()] if isinstance(value, dict) else value
+    return [f"{flag_of(name)} {shlex.quote(text(item))}" for item in as_list(items)]
+
+
+def _command(verb: str, files: list[str], options: dict[str, Any]) -> str:
     lines = [f"stratopt {verb} {shlex.join(files)}"]
     for name, value in options.items():
-        items = [f"{k}={text(v)}" for k, v in value.items()] if isinstance(value, dict) else value
-        for part in (f"{flag_of(name)} {shlex.quote(text(item))}" for item in as_list(items)):
+        for part in _flags(name, value):
             if len(lines[-1]) + len(part) < _WIDTH:
                 lines[-1] += f" {part}"
             else:

@@ -85,7 +85,19 @@ def our_figures(frame, sample, single):
     yield "reweight post", so.estimate(sample, "gappy", stat="total", missing="reweight", **post)
     bare = pd.DataFrame({name: sample[name].to_numpy() for name in ("stratum", "weight", "y")})
     yield "weight", so.estimate(bare, "y", stat="total", weight="weight")
+    # Sizes that are not whole: numbers of plots, and areas that the sample sizes exceed.
+    sized = sample[["stratum", "y", "post"]].assign(
+        plots=sample.stratum_size * 1.37,
+        area=sample.stratum_size * 0.0137,
+        post_area=sample.post_size * 0.0137,
+    )
+    sized.attrs = {}
+    areas = {"stratum_size": "area", "fpc": False}
+    post_areas = {**areas, "post_stratum": "post", "post_stratum_size": "post_area"}
     for stat in ("mean", "total"):
+        yield f"plots {stat}", so.estimate(sized, "y", stat=stat, stratum_size="plots", fpc=True)
+        yield f"areas {stat}", so.estimate(sized, "y", stat=stat, **areas)
+        yield f"post areas {stat}", so.estimate(sized, "y", stat=stat, **post_areas)
         yield f"by stratum {stat}", so.estimate(sample, "y", stat=stat, by="stratum")
         yield f"normal {stat}", so.estimate(sample, "y", stat=stat, interval="normal")
         yield f"upper {stat}", so.estimate(sample, "y", stat=stat, side="upper")

@@ -88,6 +88,17 @@ sample$weights_sum <- ave(sample$weight, sample$stratum, FUN = sum)
 weighted <- svydesign(~1, strata = ~stratum, weights = ~weight, fpc = ~weights_sum, data = sample)
 keep_wald("weight", svytotal(~y, weighted), weighted)
 
+plots <- svydesign(~1, strata = ~stratum, fpc = ~I(1.37 * stratum_size), data = sample)
+areas <- svydesign(~1, strata = ~stratum, weights = ~I(0.0137 * weight), data = sample)
+post_areas <- postStratify(areas, ~post,
+                           data.frame(post = sizes$post, Freq = 0.0137 * sizes$post_size))
+for (stat in c("mean", "total")) {
+  estimator <- get(paste0("svy", stat))
+  keep_all(paste("plots", stat), estimator(~y, plots, deff = TRUE), plots)
+  keep_all(paste("areas", stat), estimator(~y, areas, deff = "replace"), areas)
+  keep_wald(paste("post areas", stat), estimator(~y, post_areas), post_areas)
+}
+
 # Respondents are a second phase within each stratum's units in scope.
 sample$in_scope <- as.numeric(sample$outcome != "out_of_scope")
 sample$class <- interaction(sample$stratum, sample$in_scope, drop = TRUE)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import stratopt
+from stratopt.base.errors import InputError
 from stratopt.base.formatting import printable
 from stratopt.base.notices import collected, notify
 from stratopt.cli.flags.output import Output
@@ -26,7 +27,7 @@ class Sample:
         "The column of their sizes, or LABEL=SIZE for each.", "Sample"
     )
     weight: str | None = flag("In place of sizes: a column of weights.", "Sample")
-    population_size: int | None = flag("For a simple random sample.", "Sample")
+    population_size: float | None = flag("For a simple random sample.", "Sample")
     prefix: str | None = flag("The prefix that select was given.", "Sample")
     missing: str | None = flag(
         "For missing values: error (default), reweight, ratio or drop.", "Sample"
@@ -38,6 +39,19 @@ class Sample:
     post_variance: str | None = flag("linear (default) or textbook.", "Post-stratification")
 
 
+@dataclass(frozen=True)
+class Correction:
+    no_fpc: bool = flag(
+        "No finite population correction: sizes may be areas or shares.", "Sample", default=False
+    )
+    fpc: bool = flag("Sizes count units, even if they are not whole.", "Sample", default=False)
+
+    def options(self) -> dict[str, bool]:
+        if self.fpc and self.no_fpc:
+            raise InputError("--fpc and --no-fpc contradict each other. Give one of them.")
+        return {"fpc": self.fpc} if self.fpc or self.no_fpc else {}
+
+
 def _x_total(texts: list[str]) -> Any:
     if any("=" in text for text in texts):
         return parse_sizes("x_total", texts)
@@ -46,11 +60,16 @@ def _x_total(texts: list[str]) -> Any:
     return parse_number("x_total", texts[-1])
 
 
-def _footer(table: "pd.DataFrame", statistic: StatisticFlags) -> str:
+def _footer(table: "pd.DataFrame", statistic: StatisticFlags, correction: Correction) -> str:
     level = f"{100 * table['confidence'].iloc[0]:.10g}%"
     kind = "intervals" if statistic.side in (None, "both") else f"one-sided {statistic.side} limits"
-    against = f"The {statistic.estimator} estimator, against {statistic.x}. "
-    return f"{against * bool(statistic.estimator)}{level} {kind}: {table['interval'].iloc[0]}."
+    sentences = []
+    if statistic.estimator:
+        sentences.append(f"The {statistic.estimator} estimator, against {statistic.x}.")
+    if correction.no_fpc:
+        sentences.append("No finite population correction.")
+    sentences.append(f"{level} {kind}: {table['interval'].iloc[0]}.")
+    return " ".join(sentences)
 
 
 def _plot(plotting: Plotting, sample: "pd.DataFrame", table: "pd.DataFrame", options: Any) -> None:
@@ -81,6 +100,7 @@ def estimate(
     ),
     frame: str | None = flag("The frame, from which to take the totals of --x.", "Statistic"),
     sample: Sample,
+    correction: Correction,
     outcomes: OutcomeFlags,
     reading: Reading,
     output: Output,
@@ -96,7 +116,12 @@ def estimate(
     from stratopt.sampling.record import load_record
     from stratopt.sampling.sample_files import mark_sizes, record_path
 
-    options = {"stat": stat, **given(statistic, sample), **outcomes.options()}
+    options = {
+        "stat": stat,
+        **given(statistic, sample),
+        **correction.options(),
+        **outcomes.options(),
+    }
     if x_total:
         options["x_total"] = _x_total(x_total)
     record = Path(draw) if draw else None if file == "-" else record_path(file)
@@ -125,5 +150,5 @@ def estimate(
         workings = {**table.attrs[KEY], "notices": list(dict.fromkeys(notices)), "command": command}
         write_json(workings, workings_path(str(output.out)))
     if not output.json and output.out != "-":
-        print(f"\n{printable(_footer(table, statistic))}")
+        print(f"\n{printable(_footer(table, statistic, correction))}")
     _plot(plotting, units, table, options)
