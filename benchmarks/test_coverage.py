@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import hypergeom
+from scipy.stats import hypergeom, lognorm
 
 import stratopt as so
 
@@ -146,3 +146,40 @@ def test_exact_coverage_of_the_beta_limits(figure):
         detail=f"Below 95% in {np.mean(coverage < LEVEL):.2%} of {len(coverage):,} cases",
     )
     assert coverage.min() >= LEVEL - 0.01
+
+
+def limits_and_doubts(sample, names, interval):
+    """Each column's 95% lower and upper limit, and whether a notice says to use gamma instead."""
+    for name in names:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            table = so.estimate(
+                sample, name, stat="proportion", interval=interval, confidence=2 * LEVEL - 1
+            )
+        is_doubted = any("Use interval='gamma'" in str(warning.message) for warning in caught)
+        yield table.ci_low[0], table.ci_high[0], is_doubted
+
+
+def test_coverage_where_the_largest_items_are_wrong(figure):
+    """Strata by amount are then all right or all wrong, but for one."""
+    book = lognorm.ppf((np.arange(5000) + 0.5) / 5000, 1.5, scale=150).round(2)
+    shares = {f"top {percent}": percent / 100 for percent in range(14, 51, 2)}
+    wrong = {name: np.arange(5000) >= round(5000 * (1 - share)) for name, share in shares.items()}
+    frame, truth = pd.DataFrame({"book": book, **wrong}), np.array(list(shares.values()))
+    plan = so.plan_audit(frame, "book", tolerable="3%", expected="0.5%", strata=6)
+    samples = [so.select(frame, plan, seed=seed) for seed in range(1000)]
+    for sample in samples:  # checking each record would take most of the time
+        sample.attrs.clear()
+    worst = {}
+    for interval in ("beta", "gamma"):
+        found = np.array([list(limits_and_doubts(sample, shares, interval)) for sample in samples])
+        low, high, is_doubted = found.transpose(2, 0, 1)
+        misses = np.array([low > truth, high < truth])
+        worst[interval] = (misses & (is_doubted == 0)).mean(1).max()
+        figure(
+            f"Least coverage of a 95% {interval} limit where the largest 14% to 50% of items are "
+            f"wrong, n = {plan.sample_size}",
+            100 * (1 - misses.mean(1).max()),
+            "%",
+            detail=f"At most {worst[interval]:.1%} of samples miss without a notice",
+        )
+    assert max(worst.values()) <= 1 - LEVEL + 0.02

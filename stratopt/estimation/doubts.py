@@ -50,6 +50,10 @@ class Doubt(Enum):
         "the rarer answer was seen too seldom at the greatest weight to show its variance, so the "
         "limits allow for that weight and are wider than Korn and Graubard's own."
     )
+    THIN_BETA = (
+        "a heavily weighted stratum shows one answer too seldom to show its variance, and the beta "
+        "limits may then miss far more often than they say. Use interval='gamma', which holds."
+    )
     FEW_EFFECTIVE_DF = (
         "the variance rests on a few sampled units, so the interval is likely too narrow. "
         "interval='satterthwaite' allows for that, and is much wider."

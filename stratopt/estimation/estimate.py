@@ -56,8 +56,8 @@ def estimate(request: EstimateRequest) -> pd.DataFrame:
         by: The columns of domains.
         estimator, x: difference, ratio or regression, against the book value `x`.
         x_total, frame: The total of `x`, or the frame that gives it. By default it is the design's.
-        interval: t, normal or satterthwaite; for rare errors, gamma (amounts between 0 and `x`) or
-            beta (proportions).
+        interval: t, normal or satterthwaite; for rare errors, gamma (amounts between 0 and `x`,
+            shares and counts) or beta (shares).
         side: both, lower or upper.
         missing: error, reweight, drop, or ratio, which fills in from the size variable.
         status, codes: A column of responded, refused or out_of_scope, and what other codes in it

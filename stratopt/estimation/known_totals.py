@@ -194,12 +194,12 @@ def domain_books(
     request: EstimateRequest, fieldwork: Fieldwork, x: Variable | None, domains: Groups
 ) -> list[Book]:
     """One for each domain, still without its rows."""
-    is_gamma, population = request.interval == "gamma", None
+    is_gamma, population = request.bounds_amounts, None
     if request.estimator is None and request.x_total is not None:
         raise InputError("x_total goes with an estimator: difference, ratio or regression.")
     if request.frame is not None:
         if request.estimator is None and not is_gamma:
-            notify("frame has no effect here: it serves an estimator, or interval='gamma'.")
+            notify("frame has no effect here: it serves an estimator, or a gamma limit on amounts.")
         else:
             population = Population(request.frame, fieldwork.record, fieldwork.strata)
     book = _reach(fieldwork, population, x) if is_gamma else Book()

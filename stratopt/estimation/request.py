@@ -15,6 +15,7 @@ Side = Literal["both", "lower", "upper"]
 
 TABLES = ("table", "count")
 SHARES = ("proportion", "table")
+MARKS = (*SHARES, "count")  # statistics of yes and no
 _QUARTILES = (0.25, 0.5, 0.75)
 
 
@@ -56,10 +57,10 @@ def _check_interval(interval: str, stat: str, estimator: str | None) -> None:
             f"interval='beta' is for a proportion or a table, not stat={stat!r}. For amounts, use "
             "interval='gamma'."
         )
-    if interval == "gamma" and stat not in ("mean", "total"):
+    if interval == "gamma" and stat not in ("mean", "total", *MARKS):
         raise InputError(
-            f"interval='gamma' is for a total or a mean, not stat={stat!r}. For a proportion, use "
-            "interval='beta'."
+            f"interval='gamma' is for a total, a mean, a share or a count, not stat={stat!r}. Use "
+            "interval='t'."
         )
     if interval == "gamma" and estimator not in (None, "difference"):
         raise InputError(
@@ -92,7 +93,12 @@ class Statistic:
         choice("single_unit", self.single_unit, SingleUnit)
 
     def _takes_size(self) -> bool:
-        return self.interval == "gamma"
+        return self.bounds_amounts
+
+    @property
+    def bounds_amounts(self) -> bool:
+        """Whether it asks for a gamma limit on amounts, which needs their book values."""
+        return self.interval == "gamma" and self.stat not in MARKS
 
     @property
     def is_against_x(self) -> bool:
@@ -105,7 +111,9 @@ class Statistic:
     @property
     def interval_name(self) -> str:
         scale = {"proportion": " (logit)", "table": " (logit)", "quantile": " (Woodruff)"}
-        return self.interval + scale.get(self.stat, "") * (self.interval != "beta")
+        if self.interval in ("beta", "gamma"):
+            return self.interval
+        return self.interval + scale.get(self.stat, "")
 
 
 @dataclass(frozen=True)
@@ -120,7 +128,7 @@ class EstimateRequest(Weighting, Statistic):
     post_variance: Literal["linear", "textbook"] = "linear"
 
     def _takes_size(self) -> bool:
-        return self.interval == "gamma" or self.missing == "ratio"
+        return self.bounds_amounts or self.missing == "ratio"
 
     def __post_init__(self) -> None:
         super().__post_init__()

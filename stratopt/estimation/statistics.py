@@ -15,7 +15,7 @@ from stratopt.base.errors import InputError
 from .book import Book
 from .doubts import Doubt
 from .intervals import level, limits, multiplier
-from .rare_errors import beta_limits, gamma_limits
+from .rare_errors import beta_limits, gamma_limits, gamma_limits_of_marks
 from .request import Statistic
 from .thin_evidence import shows_no_variation, thin_evidence
 from .variance import Domain
@@ -78,10 +78,12 @@ def _judged(
     """With limits for rare errors, or else with what is doubtful about the usual ones."""
     if figure.se > 0 and shows_no_variation(request, domain, y, book):
         figure = Figure(figure.estimate, 0.0, doubts=(Doubt.NO_SPREAD,))
-    if request.interval == "gamma":
+    if request.bounds_amounts:
         low, high, doubts = gamma_limits(request, domain, y, book)
+    elif request.interval == "gamma":
+        low, high, doubts = gamma_limits_of_marks(request, domain, y, book)
     elif request.interval == "beta":
-        low, high, doubts = beta_limits(request, domain, figure.estimate, figure.se**2)
+        low, high, doubts = beta_limits(request, domain, y, figure.estimate, figure.se**2)
     elif figure.se > 0:
         thin = thin_evidence(request, domain, y, book, figure.se / abs(slope or math.nan))
         if Doubt.HIDDEN_STRATUM in thin:

@@ -6,7 +6,7 @@ from stratopt.base.array_types import Floats
 
 from .book import Book
 from .doubts import Doubt
-from .request import SHARES, Statistic
+from .request import MARKS, Statistic
 from .variance import Domain
 
 _EXACT = 1e-12  # relative
@@ -61,7 +61,7 @@ def thin_evidence(
 ) -> list[Doubt]:
     if request.stat == "variance" or book.is_y:
         return []
-    doubts, is_share = [], request.stat in (*SHARES, "count")
+    doubts, is_share = [], request.stat in MARKS
     values = y - book.x if request.estimator and book.x is not None else y
     effect = _hidden_effect(domain, values, None if np.isin(y, (0, 1)).all() else book.x)
     if effect > _NOTICED * se_of_total:

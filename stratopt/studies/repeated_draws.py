@@ -116,7 +116,7 @@ def simulate(request: SimulateRequest) -> pd.DataFrame:
     if request.x is not None:
         variables.append(numeric_variable(frame, request.x))
         size = variables[1].values
-    elif request.interval == "gamma" and size is None:
+    elif request.bounds_amounts and size is None:
         raise InputError("interval='gamma' needs x, the column of book values.")
     everything = Groups([], [()], np.zeros(len(frame), np.int64))
     domains = group_rows(frame, request.by) if as_list(request.by) else everything
@@ -207,7 +207,7 @@ def _books(request: Statistic, scheme: _Scheme, values: _Values) -> list[Book]:
     book, x = Book(is_y=values.is_size), values.x
     if x is None:
         return [book] * len(values.domains.labels)
-    if request.interval == "gamma":
+    if request.bounds_amounts:
         largest = np.zeros(len(scheme.wanted) + 1)
         np.maximum.at(largest, scheme.stratum[drawable], np.abs(x[drawable]))
         book = book._replace(largest=largest[1:][scheme.wanted > 0], most=np.abs(x[drawable]).sum())

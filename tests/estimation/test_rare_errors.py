@@ -139,6 +139,39 @@ def test_the_beta_limit_covers_there_exactly():
         assert min(chance @ (table.ci_high >= truth), chance @ (table.ci_low <= truth)) >= 0.95
 
 
+def test_where_an_answer_is_rare_only_in_one_stratum_beta_names_gamma_which_holds():
+    """The largest fifth of a ledger is wrong: none of stratum a, a tenth of b and all of c."""
+    counts = np.arange(20)
+    samples = [
+        sample_of(a=(2980, [0] * 40), b=(1146, np.arange(43) < k), c=(874, [1] * 147))
+        for k in counts
+    ]
+    chance, truth = stats.hypergeom.pmf(counts, 1146, 126, 43), 0.2
+    beta, told = zip(*(notices(one, own, side="upper", **BETA) for own in samples), strict=True)
+    misses = np.array([row.ci_high < truth for row in beta])
+    assert chance @ misses > 0.1
+    assert all("Use interval='gamma'" in told[k] for k in np.flatnonzero(misses))
+    limits = pd.concat(
+        quietly(own, stat="proportion", interval="gamma", confidence=0.9) for own in samples
+    )
+    assert min(chance @ (limits.ci_high >= truth), chance @ (limits.ci_low <= truth)) >= 0.95
+    quietly(sample_of(a=(2980, np.arange(40) < 15), b=(874, np.arange(147) < 60)), **BETA)
+
+
+def test_the_gamma_limits_of_a_share_are_those_of_the_rarer_answer_s_count():
+    sample, how = sample_of(a=(900, np.arange(30) < 2), b=(100, [0] * 20)), {"interval": "gamma"}
+    expected = np.array([gamma(0.025, 60, 1800), gamma(0.975, 90, 2700)])
+    limits = ["ci_low", "ci_high"]
+    counts = so.estimate(sample.astype({"y": int}), "y", stat="count", **how)
+    assert counts[limits].iloc[1].tolist() == pytest.approx(expected)
+    yes = one(sample, stat="proportion", **how)
+    assert (yes[limits].tolist(), yes.interval) == (pytest.approx(expected / 1000), "gamma")
+    no = one(sample.assign(y=sample.y == 0), stat="proportion", **how)
+    assert no[limits].tolist() == pytest.approx(1 - expected[::-1] / 1000)
+    with pytest.raises(so.InputError, match="Use stat='count'"):
+        so.estimate(sample.assign(part=sample.index % 2), "y", by="part", stat="proportion", **how)
+
+
 @pytest.mark.parametrize(
     "options",
     [{"estimator": name, "stat": "total"} for name in ("difference", "ratio", "regression")]
@@ -167,7 +200,7 @@ def test_the_usual_interval_names_the_others_where_few_values_differ(clean):
     ("options", "text"),
     [
         ({"interval": "beta"}, "for a proportion"),
-        ({"interval": "gamma", "stat": "proportion"}, "for a total or a mean"),
+        ({"interval": "gamma", "stat": "quantile"}, "for a total, a mean"),
         ({"interval": "gamma", "estimator": "ratio", "x": "x"}, "estimator='difference'"),
         ({"interval": "gamma", "missing": "ratio"}, "Leave missing='ratio'"),
     ],
