@@ -1,7 +1,7 @@
 """`estimate`: a table of figures, one for each variable, domain and category."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -41,6 +41,7 @@ class _Row:
     df: int
     sample_size: int
     x_total: float | None
+    note: str
 
 
 @takes(EstimateRequest)
@@ -98,10 +99,12 @@ def _estimate(request: EstimateRequest) -> tuple[pd.DataFrame, Fieldwork, list[d
     books = domain_books(request, fieldwork, x, domains)
     needed = [*([x] if x is not None and request.is_against_x else []), categories(domains)]
     rows, errors, inner_names = [], [], ["quantile"] * (stat == "quantile")
-    for variable in read_variables(frame, names, stat, fieldwork.outcome == RESPONDED):
+    variables = read_variables(frame, names, stat, fieldwork.outcome == RESPONDED)
+    for name, variable in zip(names, variables, strict=False):  # a table crosses them into one
         if variable.cells is not None:
             _check_table_size(variable.cells, domains)
             inner_names = variable.cells.names
+        note = _frame_note(fieldwork, names if stat in TABLES else [name])
         with refusing_overflow():
             weighted = fieldwork.weigh(
                 [variable, *needed], stat, request.single_unit, whole_frame=bool(request.estimator)
@@ -126,7 +129,9 @@ def _estimate(request: EstimateRequest) -> tuple[pd.DataFrame, Fieldwork, list[d
                     check_book_total(domain, book.x, book.total)
                 count = domain.sample_size - int((~in_scope).sum())
                 rows += [
-                    _Row(variable.name, (*label, *inner), figure, domain.df, count, book.total)
+                    _Row(
+                        variable.name, (*label, *inner), figure, domain.df, count, book.total, note
+                    )
                     for inner, figure in _labelled(request, domain, variable, weighted.y[own], book)
                 ]
             errors += errors_found(request, fieldwork, variable, weighted)
@@ -140,6 +145,19 @@ def _domains(request: EstimateRequest, fieldwork: Fieldwork) -> Groups:
     domains = group_rows(fieldwork.frame, request.by)
     notify(*domains.notices())
     return domains
+
+
+def _frame_note(fieldwork: Fieldwork, names: list[Hashable]) -> str:
+    """Say which of these columns hold the frame's values, in a notice and in a few words."""
+    notes = []
+    for name in names:
+        if (answer := fieldwork.answer_beside(name)) is not None:
+            notify(
+                f"Column {name!r} holds the frame's values, so this estimates what the frame "
+                f"already says. The answers are in {answer!r}: give that as y."
+            )
+            notes.append(f"frame's values; the answers are in {answer}")
+    return "; ".join(notes)
 
 
 def _check_table_size(cells: Groups, domains: Groups) -> None:
@@ -187,6 +205,8 @@ def _table(
         results["estimator"] = request.estimator or "expansion"
     if request.estimator is not None:
         results["x_total"] = [row.x_total for row in rows]
+    if any(row.note for row in rows):
+        results["note"] = [row.note or None for row in rows]
     if request.stat == "quantile":
         names = [*label_columns(outer, [*what, *inner, *results]), *inner]
     else:

@@ -33,7 +33,8 @@ Known = dict[str, tuple[float, float | None]]  # by domain: the total of x, and 
 
 def _from_design(fieldwork: Fieldwork, name: str, domains: Groups) -> Known | None:
     record, strata = fieldwork.record, fieldwork.strata
-    if record is None or (book := recorded_book(record, name)) is None or book.total is None:
+    book = recorded_book(record, fieldwork.name_in_frame(name))
+    if record is None or book is None or book.total is None:
         return None
     if not domains.names:
         sampled = np.array(record["strata"]["sample_size"]) > 0
@@ -89,6 +90,10 @@ def _unlike_frame(
         return (
             f"The sample's {names} differs from the frame's ({rows_text(rows, file_rows(frame))})."
         )
+    for name, from_frame, answer in fieldwork.remeasured:
+        is_in_its_place = x.name == answer == name
+        if is_in_its_place and (np.abs(x.values - numeric_column(frame, from_frame)) > 0).any():
+            return f"{x.title} holds the answers, and {from_frame!r} the frame's values."
     is_drawn = np.ones(len(frame), np.bool_)
     if spare in frame and "collected" in (fieldwork.record or ()):
         is_drawn = ~(numeric_column(frame, spare) > 0)
@@ -201,7 +206,9 @@ def domain_books(
         if request.estimator is None and not is_gamma:
             notify("frame has no effect here: it serves an estimator, or a gamma limit on amounts.")
         else:
-            population = Population(request.frame, fieldwork.record, fieldwork.strata)
+            population = Population(
+                request.frame, fieldwork.record, fieldwork.strata, fieldwork.name_in_frame
+            )
     book = _reach(fieldwork, population, x) if is_gamma else Book()
     if request.estimator is None or x is None:
         return [book] * len(domains.labels)

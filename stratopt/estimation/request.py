@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args
 
 from stratopt.base.checks import Columns, as_list, choice, number
 from stratopt.base.errors import InputError
-from stratopt.fieldwork.request import SingleUnit, Weighting
+from stratopt.fieldwork.request import FILLED_STATS, SingleUnit, Weighting
 
 Stat = Literal["mean", "total", "proportion", "variance", "quantile", "ratio", "table", "count"]
 Estimator = Literal["difference", "ratio", "regression"]
@@ -133,7 +133,7 @@ class EstimateRequest(Weighting, Statistic):
     def __post_init__(self) -> None:
         super().__post_init__()
         choice("post_variance", self.post_variance, ("linear", "textbook"))
-        if self.missing == "ratio" and self.stat not in ("mean", "total", "ratio"):
+        if self.missing == "ratio" and self.stat not in FILLED_STATS:
             raise InputError(
                 f"missing='ratio' fills in amounts for a mean, total or ratio, and would distort "
                 f"stat={self.stat!r}. Use missing='reweight'."

@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stratopt.base.array_types import Mask
 from stratopt.base.checks import as_list
 from stratopt.base.errors import InputError
 from stratopt.base.json_file import check_format, read_json
 from stratopt.base.notices import notify
+from stratopt.fieldwork.answer_columns import is_blank
 from stratopt.fieldwork.outcomes import RESPONDED
 from stratopt.fieldwork.unit_check import unit_names
 from stratopt.fieldwork.variables import Variable
@@ -49,6 +51,14 @@ def figure_texts(estimates: Any, low: Any, high: Any) -> list[str]:
     """Each row's figures, as far as any file keeps them."""
     rows = zip(estimates, low, high, strict=True)
     return ["/".join(f"{own:.10g}" if np.isfinite(own) else "" for own in row) for row in rows]
+
+
+def has_frame_values(table: pd.DataFrame) -> Mask:
+    """The rows whose note says that they estimate the frame's values, and not the answers."""
+    results = table.iloc[:, table.columns.tolist().index("estimate") :]  # a domain may be "note"
+    if "note" not in results:
+        return np.zeros(len(table), np.bool_)
+    return ~is_blank(results["note"])
 
 
 def _options(request: EstimateRequest) -> dict[str, Any]:

@@ -16,6 +16,8 @@ from stratopt.files.numbers.from_arrays import number_series
 from stratopt.files.raw_table import amounts
 from stratopt.sampling.id_spellings import as_numbers, id_texts
 
+from .remeasured import Remeasured
+
 
 def is_blank(column: "pd.Series[Any]") -> Mask:
     blank = column.isna().to_numpy()
@@ -96,14 +98,20 @@ def joined(
     row: Ints,
     names: list[Hashable],
     fixed: Collection[Any],
-) -> pd.DataFrame:
-    """An answer takes its column's name, unless the draw rests on the sample's own column."""
+) -> tuple[pd.DataFrame, list[Remeasured]]:
+    """The units with their answers, and the columns that they now hold twice.
+
+    An answer takes its column's name, unless the draw rests on the sample's own column.
+    """
     result, own = units.copy(deep=False), Conventions.of(units)
     types, their_types = dict(own.types), Conventions.of(answers).types
+    marks = {name: mark for name, mark in own.marks.items() if name not in set(names) - set(fixed)}
+    remeasured = []
     for name in names:
         title = name
         if name in units.columns and name in fixed:
             title = _unused(name, "answer", result, answers)
+            remeasured.append(Remeasured(str(name), str(name), title))
             notify(
                 f"The answers' {name!r} differs from the sample's, on which the draw rests. It is "
                 f"added as {title!r}."
@@ -111,11 +119,13 @@ def joined(
         elif name in units.columns and not is_blank(units[name]).all():
             kept = _unused(name, "frame", result, answers)
             result = result.rename(columns={name: kept})
+            remeasured.append(Remeasured(str(name), kept, str(name)))
             types[kept] = types.get(str(name), "")
+            if str(name) in own.marks:
+                marks[kept] = own.marks[str(name)]
             notify(f"Column {name!r} holds the answers. The sample's own is kept as {kept!r}.")
         result[title] = _spread(answers[name], row)
         types[str(title)] = their_types.get(str(name), "")
-    marks = {name: mark for name, mark in own.marks.items() if name not in set(names) - set(fixed)}
     result.attrs = {}
     replace(own, marks=marks, types={k: v for k, v in types.items() if v}).attach(result)
-    return result
+    return result, remeasured

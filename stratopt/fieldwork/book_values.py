@@ -1,13 +1,12 @@
 """What is known of x in the whole population: from the record of the draw, or from the frame."""
 
-from collections.abc import Hashable
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stratopt.base.array_types import Floats, Ints, Mask
-from stratopt.base.checks import as_list
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted
 from stratopt.frames.columns import as_frame, file_rows, numeric_column, stored_column
@@ -84,10 +83,20 @@ def follows_strata(domains: Groups, strata: DrawnStrata, record: Record | None) 
 
 
 class Population:
-    """The frame that a sample was drawn from, less the rows that had no chance."""
+    """The frame that a sample was drawn from, less the rows that had no chance.
 
-    def __init__(self, frame: Any, record: Record | None, strata: DrawnStrata) -> None:
+    Its methods take the names that columns have in the sample.
+    """
+
+    def __init__(
+        self,
+        frame: Any,
+        record: Record | None,
+        strata: DrawnStrata,
+        name_in_frame: Callable[[str], str],
+    ) -> None:
         self.frame, self._record, self._strata = as_frame(frame), record, strata
+        self._name_in_frame = name_in_frame
         rows = strata.size.sum() if record is None else record["frame"]["rows"]
         if len(self.frame) != round(rows):
             self._refuse(f"it has {counted(len(self.frame), 'row')}, not {rows:,.0f}")
@@ -119,8 +128,12 @@ class Population:
             return np.ones(len(self.frame), bool)
         return np.asarray(np.array([0, *self._record["strata"]["sample_size"]])[self._numbers] > 0)
 
-    def values(self, name: Hashable) -> Floats:
+    def _groups(self, names: list[str]) -> Groups:
+        return group_rows(self.frame, [self._name_in_frame(name) for name in names])
+
+    def values(self, name: str) -> Floats:
         """0 in the rows that are not covered."""
+        name = self._name_in_frame(name)
         values = np.where(self.covered, numeric_column(self.frame, name), 0.0)
         if (unknown := ~np.isfinite(values)).any():
             raise InputError(
@@ -130,12 +143,12 @@ class Population:
             )
         return values
 
-    def domain_totals(self, name: Hashable, by: Any) -> dict[tuple[str, ...], tuple[float, int]]:
+    def domain_totals(self, name: str, by: list[str]) -> dict[tuple[str, ...], tuple[float, int]]:
         """Each domain's total and number of units."""
         values = self.values(name)
-        if not as_list(by):
+        if not by:
             return {(): (float(values.sum()), int(self.covered.sum()))}
-        groups = group_rows(self.frame, by)
+        groups = self._groups(by)
         if (blank := (groups.codes < 0) & self.covered).any():
             raise InputError(
                 f"The frame has no domain in {counted(blank.sum(), 'row')} "
@@ -155,7 +168,7 @@ class Population:
         rounding = _rounding(x.values)
         theirs: dict[tuple[str, ...], Any] = {(): slice(None)}
         if domains.names:
-            groups = group_rows(self.frame, domains.names)
+            groups = self._groups(domains.names)
             theirs = dict(zip(map(label_key, groups.labels), groups.positions(), strict=True))
         for label, rows in zip(domains.labels, domains.positions(), strict=True):
             known, own = np.sort(values[theirs.get(label_key(label), [])]), x.values[rows]
@@ -164,7 +177,7 @@ class Population:
             found[rows] = is_absent & np.isfinite(own) & (len(known) > 0)
         return found
 
-    def largest(self, name: Hashable) -> Floats:
+    def largest(self, name: str) -> Floats:
         """The greatest absolute value that each stratum of the sample holds, or may hold."""
         strata, values = self._strata, np.abs(self.values(name))
         if strata.numbers is not None:

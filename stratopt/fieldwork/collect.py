@@ -127,7 +127,8 @@ def _collect(request: CollectRequest) -> pd.DataFrame:
     sizes = None if x is None else np.nan_to_num(numeric_column(units, x))
     response = response_table(strata, outcome, is_spare, is_silent, sizes)
     notice_response(response, None if x is None else str(x))
-    result = joined(units, answers, row, names, _fixed_columns(units, record, prefix, [id, x]))
+    fixed = _fixed_columns(units, record, prefix, [id, x])
+    result, remeasured = joined(units, answers, row, names, fixed)
     result[prefix + OUTCOME_COLUMN] = pd.Categorical.from_codes(
         outcome, pd.Index(OUTCOMES), validate=False
     )
@@ -138,6 +139,7 @@ def _collect(request: CollectRequest) -> pd.DataFrame:
             "unknown": matches.unknown[:_MOST_LISTED],
             "repeated": matches.repeated[:_MOST_LISTED],
             "response": response,
+            "remeasured": [pair._asdict() for pair in remeasured],
         }
         # A reader of format 1 would take units that are out of scope for missing values.
         result.attrs["draw"] = {**record, "format": max(record["format"], 2), "collected": own}

@@ -11,6 +11,7 @@ from .known_sizes import Sizes
 
 SingleUnit = Literal["error", "adjust", "average", "certainty"]
 Treatment = Literal["error", "reweight", "drop", "ratio"]
+FILLED_STATS = ("mean", "total", "ratio")  # those that missing="ratio" serves
 
 
 @dataclass(frozen=True, kw_only=True)

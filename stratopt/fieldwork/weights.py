@@ -22,7 +22,8 @@ from .large_units import take_all_gaps
 from .outcomes import BLANK, OUT_OF_SCOPE, REFUSED, RESPONDED, read_outcomes
 from .post_strata import read_post_strata
 from .ratio_fill import fill_by_ratio
-from .request import SingleUnit, Treatment, Weighting
+from .remeasured import remeasured_columns
+from .request import FILLED_STATS, SingleUnit, Treatment, Weighting
 from .sampling_weights import Sampling
 from .unit_check import column_if_any, size_name
 from .variables import Variable, find_gaps, numeric_variable
@@ -33,6 +34,7 @@ _SINGLE_UNIT_EFFECTS = {
     "average": "It is given the average variance of the other strata, which may be far off.",
     "certainty": "It adds no variance, so the standard error is too small.",
 }
+_OTHER_SIZE = "Give the measured column as y, name another size as x, or use missing='reweight'."
 _TAKE_ALL_ADVICE = {
     "reweight": "The other units of the stratum stand for them whatever their size, so the "
     "estimate and its interval may be far off. Obtain the values, or use missing='ratio'.",
@@ -44,15 +46,21 @@ _TAKE_ALL_ADVICE = {
 }
 
 
-def report_single_units(strata: str, single_unit: str) -> None:
-    """An error, unless the user chose what to do about these strata."""
+def _ways_out(ways: Sequence[str]) -> str:
+    return f"The ways out: {'; '.join(f'({k}) {way}' for k, way in enumerate(ways, 1))}."
+
+
+def report_single_units(strata: str, single_unit: str, remedies: Sequence[str] = ()) -> None:
+    """An error that lists these remedies and the general ones, unless the user chose one."""
     cause = f"One sampled unit cannot show the variance of stratum {strata}."
     if single_unit == "error":
-        raise InputError(
-            f"{cause} Merge it with a similar stratum, or choose single_unit (--single-unit): "
-            "'adjust' (its distance from the overall mean), 'average' (the other strata's "
-            "variance) or 'certainty' (none)."
-        )
+        ways = [
+            *remedies,
+            "choose single_unit (--single-unit): 'adjust' (its distance from the overall mean), "
+            "'average' (the other strata's variance) or 'certainty' (none)",
+            "in the next design, raise min_n (--min-n)",
+        ]
+        raise InputError(f"{cause} {_ways_out(ways)}")
     notify(f"{cause} {_SINGLE_UNIT_EFFECTS[single_unit]}")
 
 
@@ -88,6 +96,7 @@ class Fieldwork:
         if not len(self.frame):
             raise InputError("The sample has no rows. Check the file and any filters.")
         self.prefix, self._size = prefix_of(request.prefix, self.record), size
+        self.remeasured = remeasured_columns(self.frame, self.record, self.prefix)
         self.strata = read_strata(self.frame, self.record, request)
         self.outcome = self._outcomes(request, tabulated)
         self._known = read_post_strata(
@@ -97,6 +106,15 @@ class Fieldwork:
         if request.fpc is None:
             post_sizes = np.empty(0) if self._known is None else self._known.size
             notice_fractions(np.append(self.strata.size, post_sizes))
+
+    def name_in_frame(self, column: str) -> str:
+        """The frame's name for a column of the sample, which `collect` may have renamed."""
+        return next((pair.name for pair in self.remeasured if pair.from_frame == column), column)
+
+    def answer_beside(self, column: Hashable) -> str | None:
+        """The column of answers, if this one holds the frame's values of the same variable."""
+        name = str(find_column(self.frame, column))
+        return next((pair.answer for pair in self.remeasured if pair.from_frame == name), None)
 
     def _outcomes(self, request: Weighting, tabulated: Sequence[Hashable]) -> Ints:
         status, own = request.status, self.prefix + OUTCOME_COLUMN
@@ -176,13 +194,29 @@ class Fieldwork:
             kept, usable = np.arange(len(gaps)), among
         else:
             absent = refused | (gaps & (self.missing == "reweight"))
-            sampling, kept = self._reweighted(absent, outside & ~absent)
+            sampling, kept = self._reweighted(absent, outside & ~absent, stat)
             values, usable = y.values, among & ~gaps
         sampling = self._post_stratified(sampling, kept)
         if single_unit is not None and sampling.single.any():  # None where no variance is wanted
-            report_single_units(named(self.strata.groups, sampling.single), single_unit)
+            lacks_answers = bool((self.strata.drawn[sampling.single] > 1).any())
+            remedies = self._remedies(stat, lacks_answers=lacks_answers)
+            report_single_units(named(self.strata.groups, sampling.single), single_unit, remedies)
             sampling = replace(sampling, single_unit=single_unit)
         return Weighted(sampling, kept, values[kept], usable[kept], ~outside[kept])
+
+    def _remedies(self, stat: str, *, lacks_answers: bool) -> list[str]:
+        """What can be done with this sample about strata that have too few values."""
+        remedies = []
+        if lacks_answers:
+            remedies.append("obtain more answers there, or those of spares, and collect again")
+            if stat in FILLED_STATS and not self.strata.has_lost_rows:
+                size = "a size x" if self.size is None else repr(self.size.name)
+                remedies.append(f"fill in the gaps from {size}, with missing='ratio' (--missing)")
+        return [
+            *remedies,
+            "merge it with a similar stratum, in new columns that you name as stratum and "
+            "stratum_size",
+        ]
 
     def _filled(self, y: Variable, gaps: Mask, outside: Mask) -> tuple[Sampling, Floats]:
         strata = self.strata
@@ -192,6 +226,10 @@ class Fieldwork:
             raise InputError("missing='ratio' needs x, a size that every sampled unit has.")
         if not gaps.any():
             return sampling, y.values
+        if column_if_any(self.frame, self.size.name) == column_if_any(self.frame, y.name):
+            answer = self.answer_beside(column_if_any(self.frame, y.name))
+            advice = f"Its answers are in {answer!r}: give that as y." if answer else _OTHER_SIZE
+            raise InputError(f"missing='ratio' would fill in {y.name!r} from itself. {advice}")
         notify(
             f"{y.title} is filled in for {counted(gaps.sum(), 'unit')}, as {self.size.name!r} "
             "times the respondents' ratio in the stratum. The standard error allows for that."
@@ -200,7 +238,7 @@ class Fieldwork:
         values, steps = fill_by_ratio(y.values, self.size, strata.groups, sampling, donors, gaps)
         return replace(sampling, steps=tuple(steps), unseen=gaps), values
 
-    def _reweighted(self, absent: Mask, outside: Mask) -> tuple[Sampling, Ints]:
+    def _reweighted(self, absent: Mask, outside: Mask, stat: str) -> tuple[Sampling, Ints]:
         """Where all units are in scope, the respondents are simply a smaller random sample."""
         strata, groups = self.strata, self.strata.groups
         codes, present = groups.codes, ~absent & ~outside
@@ -208,10 +246,10 @@ class Fieldwork:
             row_counts(codes[k], groups) for k in (present, absent, outside)
         )
         if (empty := (answered == 0) & (silent > 0)).any():
+            ways = _ways_out(self._remedies(stat, lacks_answers=True))
             raise InputError(
                 f"No unit of stratum {named(groups, empty)} has a value, so none can stand for "
-                "it. Merge it with another stratum, or use missing='ratio'. For blank values, "
-                "missing='drop' leaves them out."
+                f"it. {ways} For blank values, missing='drop' leaves them out."
             )
         mixed = (silent > 0) & (others > 0)
         if (lone := mixed & (answered == 1)).any():

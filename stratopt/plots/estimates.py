@@ -9,6 +9,7 @@ from stratopt.base.errors import InputError
 from stratopt.base.formatting import listing, short_number, table_text
 from stratopt.base.notices import notify
 from stratopt.base.public_edge import public
+from stratopt.estimation.workings import has_frame_values
 from stratopt.frames.labels import label_text
 from stratopt.studies.result_table import figures_of, require_table
 
@@ -58,8 +59,9 @@ def plot_estimates(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     first = table.iloc[0]
     kind = "intervals" if not np.isinf(figures).any() else "one-sided limits"
     what = {"table": "Shares", "count": "Counts"}.get(first["stat"], first["stat"].capitalize())
+    subject = f"{names[0]}, as the frame had it" if has_frame_values(table).any() else names[0]
     by = [key for key in keys if key not in str(names[0]).split(" / ")]
-    title = f"{what} of {names[0]}" + f" by {', '.join(by)}" * bool(by)
+    title = f"{what} of {subject}" + f" by {', '.join(by)}" * bool(by)
     title += f": the first {len(table)} of {count:,}" * (count > len(table))
     level = f"{100 * first['confidence']:.10g}%"
     x = f"{scale.title(names[0])}, with {level} {kind}: {first['interval']}"

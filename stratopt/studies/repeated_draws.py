@@ -16,7 +16,7 @@ from stratopt.base.notices import notify
 from stratopt.base.progress import tell
 from stratopt.base.public_edge import takes
 from stratopt.designs.design import Design, require_design
-from stratopt.designs.record import StratumTable
+from stratopt.designs.record import Sections, StratumTable
 from stratopt.estimation.book import Book
 from stratopt.estimation.intervals import keep_side
 from stratopt.estimation.request import TABLES, Stat, Statistic
@@ -124,6 +124,7 @@ def simulate(request: SimulateRequest) -> pd.DataFrame:
     _check_complete([*variables, categories(domains)], inside)
     domains = replace(domains, codes=np.where(inside, domains.codes, -1))
     is_size = variables[0].name == design.settings.get("x")
+    _notice_model(design, variables[0].name)
     values, seeds = (
         _Values(variables[0].values, size, domains, is_size),
         row_numbers(draw.seed, draws),
@@ -173,6 +174,22 @@ def _schemes(
         _Scheme("stratified", lottery.stratum, wanted, keys),
         _Scheme("srs", np.minimum(lottery.stratum, 1), wanted.sum(keepdims=True)),
     ], lottery.x
+
+
+def _notice_model(design: Design, y: str) -> None:
+    """Say that a simulation does not test the CV that a design anticipates under its model."""
+    if Sections.of(design).variable != "model":
+        return
+    text = (
+        f"These figures are for {y!r} as the frame has it. The design's CV is anticipated under "
+        "its model, which has no part in them."
+    )
+    if y in as_list(design.settings.get("x")):
+        text += (
+            " The strata were cut on these very values, so a survey will vary more. Give a later "
+            "period's values as y, or use backtest."
+        )
+    notify(text)
 
 
 def _check_complete(variables: list[Variable], inside: Mask) -> None:

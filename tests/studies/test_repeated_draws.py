@@ -160,3 +160,11 @@ def test_a_domain_that_a_sample_lacks_is_a_miss_and_a_total_of_0(farms, design):
     tea = table[table.crop == "tea"].iloc[0]
     assert tea.coverage < 0.5
     assert abs(tea.bias) < 3 * tea.bias_se
+
+
+def test_a_design_from_a_model_is_said_to_be_tried_on_the_frame_s_values(farms):
+    design = so.stratify(farms, "area", strata=3, n=30, model=so.Linear(0, 4, 1, power=2))
+    with pytest.warns(so.StratoptWarning, match="'area' as the frame has it.*very values"):
+        so.simulate(farms, design, "area", draws=2, seed=1)
+    with pytest.warns(so.StratoptWarning, match="'harvest' as the frame has it.*no part in them.$"):
+        so.simulate(farms, design, "harvest", draws=2, seed=1)
