@@ -41,6 +41,7 @@ class _Row:
     df: int
     sample_size: int
     x_total: float | None
+    book_value: float  # the total or mean of x that the figure is set against, if there is one
     note: str
 
 
@@ -128,14 +129,30 @@ def _estimate(request: EstimateRequest) -> tuple[pd.DataFrame, Fieldwork, list[d
                 if book.total is not None and book.x is not None and not domains.names:
                     check_book_total(domain, book.x, book.total)
                 count = domain.sample_size - int((~in_scope).sum())
+                book_value = math.nan if book.total is None else book.total
+                if stat == "mean":
+                    book_value /= domain.size or math.nan
                 rows += [
                     _Row(
-                        variable.name, (*label, *inner), figure, domain.df, count, book.total, note
+                        variable.name,
+                        (*label, *inner),
+                        figure,
+                        domain.df,
+                        count,
+                        book.total,
+                        book_value,
+                        note,
                     )
                     for inner, figure in _labelled(request, domain, variable, weighted.y[own], book)
                 ]
             errors += errors_found(request, fieldwork, variable, weighted)
     notify(*doubt_notices((doubt, _name(row)) for row in rows for doubt in row.figure.doubts))
+    if request.bounds_audited_values and request.side == "upper":
+        notify(
+            "side='upper' bounds the audited value from above, which says nothing of how large an "
+            "overstatement may be. Ask for side='lower' (--side lower). The upper limit of the "
+            "misstatement itself is in column misstatement_limit."
+        )
     return _table(request, rows, domains.names, inner_names), fieldwork, errors
 
 
@@ -205,6 +222,9 @@ def _table(
         results["estimator"] = request.estimator or "expansion"
     if request.estimator is not None:
         results["x_total"] = [row.x_total for row in rows]
+    if request.bounds_audited_values:
+        results["misstatement"] = [row.book_value - row.figure.estimate for row in rows]
+        results["misstatement_limit"] = [row.book_value - row.figure.low for row in rows]
     if any(row.note for row in rows):
         results["note"] = [row.note or None for row in rows]
     if request.stat == "quantile":

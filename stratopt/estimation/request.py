@@ -101,6 +101,11 @@ class Statistic:
         return self.interval == "gamma" and self.stat not in MARKS
 
     @property
+    def bounds_audited_values(self) -> bool:
+        """Whether it asks for a gamma limit where y is x less the errors."""
+        return self.interval == "gamma" and self.estimator is not None
+
+    @property
     def is_against_x(self) -> bool:
         return self.estimator is not None or self.stat == "ratio"
 

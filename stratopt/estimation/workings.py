@@ -16,7 +16,7 @@ from stratopt.base.array_types import Mask
 from stratopt.base.checks import as_list
 from stratopt.base.errors import InputError
 from stratopt.base.json_file import check_format, read_json
-from stratopt.base.notices import notify
+from stratopt.base.notices import collected, notify
 from stratopt.fieldwork.answer_columns import is_blank
 from stratopt.fieldwork.outcomes import RESPONDED
 from stratopt.fieldwork.unit_check import unit_names
@@ -24,12 +24,14 @@ from stratopt.fieldwork.variables import Variable
 from stratopt.fieldwork.weighting_steps import group_sums
 from stratopt.fieldwork.weights import Fieldwork, Weighted
 from stratopt.files.write.cell_text import json_value, plain
+from stratopt.frames.columns import numeric_column
 from stratopt.frames.labels import label_text
 from stratopt.version import __version__
 
 from .request import EstimateRequest
 
 KEY = "workings"
+MISSTATEMENT = ("misstatement", "misstatement_limit")  # columns beside audited values
 _PARTS = {"options": dict, "figures": str, "errors": list, "notices": list}
 _MOST_LISTED, _MOST_STRATA = 500, 200
 
@@ -47,10 +49,19 @@ def load_workings(path: Path) -> dict[str, Any]:
     return dict(content)
 
 
-def figure_texts(estimates: Any, low: Any, high: Any) -> list[str]:
+def figure_texts(table: pd.DataFrame) -> list[str]:
     """Each row's figures, as far as any file keeps them."""
-    rows = zip(estimates, low, high, strict=True)
-    return ["/".join(f"{own:.10g}" if np.isfinite(own) else "" for own in row) for row in rows]
+    groups = [("estimate", "ci_low", "ci_high"), MISSTATEMENT]
+    with collected():  # no row of it is a total of others
+        rows = [
+            row
+            for names in groups
+            if names[-1] in table.columns
+            for row in zip(*(numeric_column(table, name) for name in names), strict=True)
+        ]
+    return [
+        "/".join(f"{value:.10g}" if np.isfinite(value) else "" for value in row) for row in rows
+    ]
 
 
 def has_frame_values(table: pd.DataFrame) -> Mask:
@@ -158,7 +169,7 @@ def workings(
         "uses_frame": request.frame is not None,
         "sample": record.get("sample"),
         "collected": collected and {k: v for k, v in collected.items() if k != "spare_keys"},
-        "figures": " ".join(figure_texts(table["estimate"], table["ci_low"], table["ci_high"])),
+        "figures": " ".join(figure_texts(table)),
         "errors": errors,
         "notices": list(dict.fromkeys(notices)),
     }

@@ -65,7 +65,9 @@ def new_columns(units: pd.DataFrame, answers: pd.DataFrame, row: Ints, id: Any) 
     shared = [name for name in answers.columns if name != id and name in units.columns]
     answered = np.flatnonzero(row >= 0) if shared else row[:0]
     echoes = [
-        k for k in shared if _is_echo(units[k].iloc[answered], answers[k].iloc[row[answered]])
+        name
+        for name in shared
+        if len(answered) and _is_echo(units[name].iloc[answered], answers[name].iloc[row[answered]])
     ]
     return [name for name in answers.columns if name != id and name not in echoes]
 
@@ -79,6 +81,8 @@ def empty_rows(answers: pd.DataFrame, names: list[Hashable]) -> Ints:
 
 def _spread(column: "pd.Series[Any]", row: Ints) -> Any:
     """Whole numbers stay whole beside a blank."""
+    if column.empty:
+        return np.full(len(row), np.nan)
     values: Any = column.array
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iub" and row.min() < 0:
         kind = pd.arrays.BooleanArray if column.dtype.kind == "b" else pd.arrays.IntegerArray

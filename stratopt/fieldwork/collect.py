@@ -22,10 +22,12 @@ from .drawn_strata import prefix_of
 from .match_answers import ids_text, match_answers
 from .outcomes import BLANK, REFUSED, RESPONDED, read_outcomes
 from .response import notice_response, response_table, strata_of
-from .unit_check import Record, column_if_any, size_name
+from .unit_check import Record, column_if_any, row_column, size_name
+from .unlisted_items import count_as_correct
 from .used_spares import notice_order, reweighed, spares_used, with_spares
 
 Repeated = Literal["error", "first", "last"]
+Unlisted = Literal["refused", "correct"]
 _MOST_LISTED = 1000  # ids of each kind, in a record
 
 
@@ -39,6 +41,7 @@ class CollectRequest:
     codes: Mapping[Any, str] | None = None
     spares: Any = None
     repeated: Repeated = "error"
+    unlisted: Unlisted = "refused"
     draw: Any = None
     prefix: str | None = None
 
@@ -51,9 +54,12 @@ def collect(request: CollectRequest) -> pd.DataFrame:
     is in its `attrs["response"]`, by column. Notices name unknown, repeated and unanswered ids.
 
     Args:
-        id: The column of ids in both tables; by default the one that `select` was given.
+        id: The column of ids in both tables; by default the one that `select` was given, or
+            else frame_row.
         status: A column of the answers with responded, refused or out_of_scope. Without it, a row
             with any value has responded. A unit with no answer is a refusal.
+        unlisted: "correct" is for findings that list only the errors. An item with no row then
+            keeps its book value, or gets 0 in a column with "error" in its name.
         codes: The outcome that each of your own codes means, as in {1: "responded"}.
         spares: The table from `spares`. Those with an answer join their stratum.
         repeated: For an id with rows that differ: "error", or keep the "first" or "last".
@@ -98,7 +104,8 @@ def _collect(request: CollectRequest) -> pd.DataFrame:
         if request.spares is None
         else with_spares(sample, _bare(request.spares, "spares"), prefix)
     )
-    matches = match_answers(units[id], answers, their_id, repeated)
+    lists_errors = choice("unlisted", request.unlisted, Unlisted) == "correct"
+    matches = match_answers(units[id], answers, their_id, repeated, lists_errors=lists_errors)
     row, is_spare = matches.row, np.arange(len(units)) >= len(sample)
     names = new_columns(units, answers, row, their_id)
     outcome = _outcomes(answers, status, request.codes, names, their_id, row)
@@ -108,11 +115,15 @@ def _collect(request: CollectRequest) -> pd.DataFrame:
         notice_order(units[is_spare], used[is_spare], id, prefix)
         units, row, outcome, is_spare = units[used], row[used], outcome[used], is_spare[used]
         units = reweighed(units, sample, is_spare, prefix)
+    is_correct = (row < 0) & lists_errors
+    outcome = np.where(is_correct, RESPONDED, outcome)
     if len(silent := np.flatnonzero(outcome == BLANK)):
         notify(
             f"{counted(len(silent), 'id is', 'ids are')} unanswered, and counted as refused: "
             f"{ids_text(units[id], silent)}."
         )
+        if record is not None and "audit" in record["design"]["details"] and (row < 0).any():
+            notify("If the findings list only the errors, give unlisted='correct' (--unlisted).")
         echoes = [repr(name) for name in answers.columns if name not in (*names, their_id)]
         if echoes and status is None and (row[silent] >= 0).any():
             notify(
@@ -129,6 +140,9 @@ def _collect(request: CollectRequest) -> pd.DataFrame:
     notice_response(response, None if x is None else str(x))
     fixed = _fixed_columns(units, record, prefix, [id, x])
     result, remeasured = joined(units, answers, row, names, fixed)
+    titles = {pair.name: pair.answer for pair in remeasured}
+    findings = [titles.get(str(name), name) for name in names if name != status]
+    count_as_correct(result, is_correct, findings, x)
     result[prefix + OUTCOME_COLUMN] = pd.Categorical.from_codes(
         outcome, pd.Index(OUTCOMES), validate=False
     )
@@ -166,7 +180,7 @@ def _id_columns(
             f"The answers have a column {prefix + OUTCOME_COLUMN!r}, which collect adds. Rename it."
         )
     name = request.id if request.id is not None or record is None else record["id"]
-    if name is None:
+    if name is None and (name := row_column(sample, record, prefix)) is None:
         raise InputError("Name the column of ids that the sample and the answers share, with id.")
     found = []
     for what, table in (("sample", sample), ("answers", answers)):
@@ -212,11 +226,11 @@ def _outcomes(
 def _fixed_columns(
     units: pd.DataFrame, record: Record | None, prefix: str, own: list[Any]
 ) -> list[Any]:
-    names = [
+    names: list[Any] = [
         prefix + name for name in ("stratum", "stratum_size", "probability", "weight", "spare")
     ]
     if record is not None:
         settings = record["design"]["settings"]
         names += [name for key in ("x", "by", "stratum") for name in as_list(settings.get(key))]
-        names += [record["id"], record.get("units", {}).get("column")]
+        names += [record["id"], record.get("row_column"), record.get("units", {}).get("column")]
     return [*own, *(column_if_any(units, name) for name in names)]

@@ -112,14 +112,15 @@ def _settle_repeats(
 
 
 def match_answers(
-    units: "pd.Series[Any]", answers: pd.DataFrame, id: Any, repeated: str
+    units: "pd.Series[Any]", answers: pd.DataFrame, id: Any, repeated: str, *, lists_errors: bool
 ) -> Matches:
+    """With `lists_errors` the answers may have no rows, but every row must find its unit."""
     places = _places(units, answers[id])
     twice: list[str] = []
     row = np.full(len(units) + 1, -1)
     row[places] = np.arange(len(places))  # the last item takes the unknown ids
     unknown = places < 0
-    if unknown.all():
+    if unknown.all() and not lists_errors:
         raise InputError(
             f"None of the answers' ids is in the sample: it has {ids_text(units, np.arange(1))}, "
             f"and they have {ids_text(answers[id], np.arange(min(len(places), 1))) or 'no rows'}. "
@@ -131,10 +132,18 @@ def match_answers(
         row[places[kept]] = kept
     strangers = id_texts(answers[id][unknown]).to_pylist() if unknown.any() else []
     if strangers:
-        notify(
-            f"Left out {counted(len(strangers), 'row')} of answers with an unknown id: "
+        rows = (
+            f"{counted(len(strangers), 'row')} of answers with an unknown id: "
             f"{listing([text or '(blank)' for text in strangers], _NAMED)} "
-            f"({rows_text(unknown, file_rows(answers))}). Correct any that is mistyped, and give "
-            "the spares if some were used."
+            f"({rows_text(unknown, file_rows(answers))})"
+        )
+        if lists_errors:
+            raise InputError(
+                f"There {'is' if len(strangers) == 1 else 'are'} {rows}. Under unlisted='correct' "
+                "a mistyped id would hide an error. Correct it, or remove a row that is for no "
+                "sampled item."
+            )
+        notify(
+            f"Left out {rows}. Correct any that is mistyped, and give the spares if some were used."
         )
     return Matches(row[:-1], strangers, twice)

@@ -16,6 +16,7 @@ from stratopt.base.formatting import listing
 from stratopt.base.notices import collected
 from stratopt.files.write.stata import stata_name
 from stratopt.frames.columns import file_rows, numeric_column, stored_column
+from stratopt.frames.sample_columns import ROW_COLUMN
 from stratopt.frames.units import rows_text
 from stratopt.sampling.id_spellings import SPELLINGS, Texts, as_digits, as_numbers, id_texts
 from stratopt.sampling.plain_hashing import plain_linked_digest, plain_text_numbers
@@ -54,16 +55,26 @@ def size_name(record: Record) -> str | None:
     return name if isinstance(name, str) else None
 
 
+def row_column(sample: pd.DataFrame, record: Record | None, prefix: str = "") -> Hashable | None:
+    """The column in which a draw without id gave each unit's row in the frame."""
+    return column_if_any(
+        sample, prefix + ROW_COLUMN if record is None else record.get("row_column")
+    )
+
+
 def unit_names(frame: pd.DataFrame, record: Record | None, rows: Ints) -> list[str]:
-    """By id, or else by row."""
-    name = None
+    """By id, by row in the frame, by a label, or else by row in the sample."""
+    name = row_column(frame, record)
     if record is not None:
         units = record.get("units", {})
         label = units["column"] if units.get("kind") == "label" else None
-        name = column_if_any(frame, record["id"] or record.get("collected", {}).get("id") or label)
+        id = record["id"] or record.get("collected", {}).get("id")
+        found = column_if_any(frame, id), name, column_if_any(frame, label)
+        name = next((column for column in found if column is not None), None)
     if name is None:
         places = file_rows(frame)
-        return [f"row {row + 1}" for row in (rows if places is None else places[rows]).tolist()]
+        numbers = (rows if places is None else places[rows]) + 1
+        return [f"sample row {number}" for number in numbers.tolist()]
     return [f"{name} {text}" for text in id_texts(frame[name].iloc[rows]).to_pylist()]
 
 

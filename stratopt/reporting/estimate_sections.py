@@ -13,7 +13,7 @@ from stratopt.base.html_table import table_html
 from stratopt.base.notices import notify
 from stratopt.designs.design import Design
 from stratopt.designs.record import StratumTable
-from stratopt.estimation.workings import KEY, figure_texts
+from stratopt.estimation.workings import KEY, MISSTATEMENT, figure_texts
 from stratopt.files.write.cell_text import json_rows
 from stratopt.frames.columns import as_frame, is_table, numeric_column
 
@@ -22,7 +22,7 @@ from .book_section import money
 from .wording import exact_percent
 
 _FIGURES = ("estimate", "se", "ci_low", "ci_high", "cv", "deff", "df")
-_NUMBERS = (*_FIGURES, "sample_size", "confidence", "x_total")
+_NUMBERS = (*_FIGURES, "sample_size", "confidence", "x_total", *MISSTATEMENT)
 _TITLES = {"ci_low": "lower limit", "ci_high": "upper limit", "cv": "CV", "sample_size": "n"}
 _ESTIMATORS = {
     "expansion": "Expansion: each unit's value times its weight",
@@ -45,8 +45,7 @@ class Estimates(NamedTuple):
 def _workings(table: pd.DataFrame, record: dict[str, Any] | None) -> dict[str, Any] | None:
     if (workings := table.attrs.get(KEY)) is None:
         return None
-    figures = figure_texts(*(numeric_column(table, k) for k in ("estimate", "ci_low", "ci_high")))
-    if not set(figures) <= set(workings["figures"].split()):
+    if not set(figure_texts(table)) <= set(workings["figures"].split()):
         notify(
             "A table of estimates was changed after estimate made it, so it is shown as supplied."
         )
@@ -131,7 +130,9 @@ def _projection(table: pd.DataFrame, found: dict[str, Any], options: Any, design
     if is_turned and "x_total" not in rows.columns:
         return ""
     estimate, low, high = (numeric_column(rows, k)[0] for k in ("estimate", "ci_low", "ci_high"))
-    if is_turned:
+    if MISSTATEMENT[1] in rows.columns:
+        estimate, high = (numeric_column(rows, name)[0] for name in MISSTATEMENT)
+    elif is_turned:
         book = numeric_column(rows, "x_total")[0]
         estimate, high = book - estimate, book - low
     level = options.get("confidence", 0.95)

@@ -40,6 +40,12 @@ def replayed_record(
         return None
 
 
+def _row_text(record: dict[str, Any]) -> str:
+    if "row_column" not in record:
+        return "Their row in the frame"
+    return f"{record['row_column']}: their row in the frame, from 1 at the first row of data"
+
+
 def draw_section(record: dict[str, Any], design: Design, replayed: bool) -> str:
     methods = {"srs": "Simple random sampling", "systematic": "Systematic sampling"}
     left_out, prn = record["left_out"], record["prn"]
@@ -47,7 +53,7 @@ def draw_section(record: dict[str, Any], design: Design, replayed: bool) -> str:
         "Method": f"{methods.get(record['method'], record['method'])} in each stratum",
         "Seed": str(record["seed"]),
         "Generator": record["generator"],
-        "Units identified by": record["id"] or "Their row in the frame",
+        "Units identified by": record["id"] or _row_text(record),
         "Sorted by": ", ".join(map(str, record["sort_by"])),
         "Permanent random numbers": "" if prn is None else f"{prn}, from {record['start']}",
         "Rotated by": exact_percent(record["rotate"]) if "rotate" in record else "",

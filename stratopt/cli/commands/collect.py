@@ -17,8 +17,9 @@ from stratopt.cli.flags.statistic import OutcomeFlags
 
 @dataclass(frozen=True)
 class Joining:
-    id: str | None = flag("The column of ids; by default the one that select was given.")
+    id: str | None = flag("The column of ids; by default the one that select had, or frame_row.")
     repeated: str | None = flag("For an id with rows that differ: error (default), first or last.")
+    unlisted: str | None = flag("A unit with no row: refused (default), or correct in an audit.")
     prefix: str | None = flag("That of select, for a sample without a record.", "Sample")
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import stratopt
 from stratopt.base.errors import InputError
-from stratopt.base.formatting import printable
+from stratopt.base.formatting import printable, short_number
 from stratopt.base.notices import collected, notify
 from stratopt.cli.flags.output import Output
 from stratopt.cli.flags.parsing import flag, given, parse_number, parse_sizes
@@ -58,6 +58,15 @@ def _x_total(texts: list[str]) -> Any:
     if len(texts) > 1:
         notify(f"--x-total is given {len(texts)} times, and the last is used.")
     return parse_number("x_total", texts[-1])
+
+
+def _misstatement(row: "pd.Series[Any]", statistic: StatisticFlags) -> str:
+    level = (1 + row["confidence"]) / 2 if statistic.side in (None, "both") else row["confidence"]
+    projected, limit = short_number(row["misstatement"]), short_number(row["misstatement_limit"])
+    return (
+        f"The {row['stat']} misstatement is projected at {projected}, and its one-sided "
+        f"{100 * level:.10g}% upper limit is {limit}."
+    )
 
 
 def _footer(table: "pd.DataFrame", statistic: StatisticFlags, correction: Correction) -> str:
@@ -151,4 +160,6 @@ def estimate(
         write_json(workings, workings_path(str(output.out)))
     if not output.json and output.out != "-":
         print(f"\n{printable(_footer(table, statistic, correction))}")
+        if "misstatement_limit" in table and len(table) == 1:
+            print(_misstatement(table.iloc[0], statistic))
     _plot(plotting, units, table, options)
