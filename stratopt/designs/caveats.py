@@ -15,8 +15,10 @@ def _learned_lines(design: DesignRecord) -> list[str]:
     pairs, scored = min(own["pairs"] for own in learned), min(len(own["cvs"]) for own in learned)
     text = f"The CV and any proof are under the model, learned from {counted(pairs, 'pair')}."
     if assurance is None:
-        hint = "; assurance allows for that" * (scored >= LEAST_SCORED)
-        return [text, f"About half of periods do worse{hint}."]
+        risk = "About half of periods do worse."
+        if scored >= LEAST_SCORED:
+            risk += " To aim at meeting a CV limit in nine of ten, add assurance=0.9."
+        return [text, risk]
     factor = Sections.of(design).safety_factor
     return [
         text,

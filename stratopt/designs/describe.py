@@ -37,7 +37,7 @@ _MARKS = {"certainty": "certainty", "take_none": "take-none", "take_all": "take-
 
 
 _MOST_LIMITS = 40
-PRICE_NOTE = "Loosening a limit by a twentieth of itself saves about a tenth of its price."
+_EASING = 1.05  # of the limit that shows what a price means
 
 
 def heading(design: DesignRecord) -> str:
@@ -140,6 +140,15 @@ def _precision_lines(design: DesignRecord) -> list[str]:
     return lines
 
 
+def _units_gap_text(design: DesignRecord) -> str:
+    assert design.lower_bound is not None
+    gap = max(math.floor(design.sample_size - design.lower_bound + 1e-6), 1)
+    return (
+        f"The sample is within {counted(gap, 'unit')} of the least possible: no design within "
+        f"these settings has fewer than {design.sample_size - gap:,}."
+    )
+
+
 def proof_text(design: DesignRecord) -> str:
     what = _CRITERIA.get(design.criterion, design.criterion)
     if design.kind == "distribution" and design.method == "grid":
@@ -171,6 +180,8 @@ def proof_text(design: DesignRecord) -> str:
             f"{state} for the proportional formula (N/n)(1 - n/N) sum N_h S_h^2, with fractional "
             "n_h. That is no claim about the rounded sample sizes above."
         )
+    if not design.optimal and design.criterion == "sample_size":
+        return _units_gap_text(design)
     if not design.optimal:
         return (
             f"Not proven optimal: the least {what} possible is at most {percent(design.gap)} below "
@@ -210,6 +221,24 @@ def precision_cells(design: DesignRecord) -> dict[str, list[str]]:
     }
 
 
+def price_text(design: DesignRecord) -> str:
+    """What a price means, shown by the saving from easing the dearest limit."""
+    dearest = max(Sections.of(design).precision, key=lambda row: row["price"] or 0)
+    if not dearest["price"]:
+        return "No limit has a price, so easing one a little would save nothing."
+    saving = dearest["price"] * (1 - 1 / _EASING**2)  # the sample goes with 1 / variance
+    if design.cost is not None:
+        amount = f"about {short_number(saving, 2 if saving < 10 else 3)} of the cost"
+    else:
+        amount = f"about {counted(round(saving), 'unit')}" if saving >= 1 else "under one unit"
+    domain = label_text(label for label in dearest["labels"] if label is not None)
+    subject = f"{dearest['y']} in {domain}" if domain else dearest["y"]
+    return (
+        f"Easing the limit with the highest price, on {subject}, from {percent(dearest['limit'])} "
+        f"to {percent(_EASING * dearest['limit'])} would save {amount}."
+    )
+
+
 def _precision_table(design: DesignRecord) -> list[str]:
     if not (cells := precision_cells(design)):
         return []
@@ -218,7 +247,7 @@ def _precision_table(design: DesignRecord) -> list[str]:
     return [
         table,
         *[f"... and {hidden:,} more, in design.precision"] * (hidden > 0),
-        PRICE_NOTE,
+        printable(price_text(design)),
         "",
     ]
 

@@ -10,7 +10,7 @@ from stratopt.base.formatting import counted, percent, short_number
 from stratopt.base.html_table import table_html
 from stratopt.designs.caveats import caveats, shown_variable
 from stratopt.designs.describe import (
-    PRICE_NOTE,
+    price_text,
     findings,
     merged_cells,
     minimised,
@@ -143,7 +143,7 @@ def strata(design: Design, units: Matched | None) -> str:
     ]
     if limits := precision_cells(design):
         parts += [markup.subheading("Limits"), table_html(limits, "limits", list(limits)[:-3])]
-        parts += [markup.paragraph(PRICE_NOTE, "aside"), markup.subheading("Strata")]
+        parts += [markup.paragraph(price_text(design), "aside"), markup.subheading("Strata")]
     elif design.kind == "domains":
         parts += [markup.subheading("Domains"), _domain_table(design), markup.subheading("Strata")]
     parts += [_strata_table(design, cells, "strata"), markup.paragraph(key, "aside")]
