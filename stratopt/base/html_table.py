@@ -6,7 +6,7 @@ from html import escape
 from .formatting import printable
 
 _WIDE_TABLE = 90  # characters in a row, past which a table is set smaller
-_SHORT_TABLE = 15  # rows that are kept on one printed page
+SHORT_TABLE = 15  # rows that are shown whole, and kept on one printed page
 _LONG_CELL = 20  # characters, past which a word may be broken
 
 
@@ -15,9 +15,13 @@ def escaped(text: str) -> str:
 
 
 def table_html(
-    cells: Mapping[str, list[str]], name: str, left: Collection[str] = (), marked: int | None = None
+    cells: Mapping[str, list[str]],
+    name: str,
+    left: Collection[str] = (),
+    row_styles: Mapping[int, str] | None = None,
 ) -> str:
     """Columns that are wholly blank are left out. Those in `left` hold words, not figures."""
+    styles = {place: f' class="{style}"' for place, style in (row_styles or {}).items()}
     cells = {title: column for title, column in cells.items() if any(column)}
 
     def cell(title: str, text: str, tag: str) -> str:
@@ -29,11 +33,11 @@ def table_html(
         return f"<tr{style}>{''.join(cell(title, text, tag) for title, text in pairs)}</tr>"
 
     body = "\n".join(
-        row(texts, "td", ' class="marked"' * (k == marked))
+        row(texts, "td", styles.get(k, ""))
         for k, texts in enumerate(zip(*cells.values(), strict=True))
     )
     width = sum(max(len(title), *map(len, column)) + 2 for title, column in cells.items())
-    shape = " wide" * (width > _WIDE_TABLE) + " short" * (body.count("\n") < _SHORT_TABLE)
+    shape = " wide" * (width > _WIDE_TABLE) + " short" * (body.count("\n") < SHORT_TABLE)
     return (
         f'<div class="table{shape}"><table id="{name}">'
         f"<thead>{row(cells, 'th')}</thead><tbody>\n{body}\n</tbody></table></div>"

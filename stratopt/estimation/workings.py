@@ -128,7 +128,7 @@ def errors_found(
         "projected": errors * weighted.sampling.weight[seen],
     }
     wrong = wrong[np.argsort(-np.abs(errors[wrong]), kind="stable")][:_MOST_LISTED]
-    labels = np.array([label_text(label) for label in groups.labels])
+    labels = np.array([label_text(label) for label in fieldwork.strata.titled.labels])
     items = {
         "unit": unit_names(fieldwork.frame, fieldwork.record, rows[wrong]),
         "stratum": labels[codes[wrong]],

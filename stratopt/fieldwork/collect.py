@@ -22,6 +22,7 @@ from .drawn_strata import prefix_of
 from .match_answers import ids_text, match_answers
 from .outcomes import BLANK, REFUSED, RESPONDED, read_outcomes
 from .response import notice_response, response_table, strata_of
+from .stratum_titles import stratum_titles
 from .unit_check import Record, column_if_any, row_column, size_name
 from .unlisted_items import count_as_correct
 from .used_spares import notice_order, reweighed, spares_used, with_spares
@@ -137,11 +138,14 @@ def _collect(request: CollectRequest) -> pd.DataFrame:
     is_silent, outcome = outcome == BLANK, np.where(outcome == BLANK, REFUSED, outcome)
     sizes = None if x is None else np.nan_to_num(numeric_column(units, x))
     response = response_table(strata, outcome, is_spare, is_silent, sizes)
-    notice_response(response, None if x is None else str(x))
+    titles = response["stratum"]
+    if record is not None:
+        titles = stratum_titles(record["design"], titles)
+    notice_response(response, titles, None if x is None else str(x))
     fixed = _fixed_columns(units, record, prefix, [id, x])
     result, remeasured = joined(units, answers, row, names, fixed)
-    titles = {pair.name: pair.answer for pair in remeasured}
-    findings = [titles.get(str(name), name) for name in names if name != status]
+    renamed = {pair.name: pair.answer for pair in remeasured}
+    findings = [renamed.get(str(name), name) for name in names if name != status]
     count_as_correct(result, is_correct, findings, x)
     result[prefix + OUTCOME_COLUMN] = pd.Categorical.from_codes(
         outcome, pd.Index(OUTCOMES), validate=False

@@ -1,7 +1,7 @@
 """The strata of a sample, checked against what is known of the draw."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from .known_sizes import (
     sizes_from_weights,
 )
 from .request import Weighting
+from .stratum_titles import stratum_titles
 from .unit_check import Differences, Record, column_if_any, compare_units
 
 _NOT_AS_DRAWN = "The sample's units differ from those in the record of its draw."
@@ -37,6 +38,14 @@ class DrawnStrata:
     drawn: Floats  # more than a stratum's rows, where some were removed after the draw
     has_lost_rows: bool = False
     numbers: Ints | None = None  # in the design, where these are the strata of a recorded draw
+    titles: list[str] | None = None  # of those strata, for messages
+
+    @property
+    def titled(self) -> Groups:
+        """The groups under the names that messages give them."""
+        if self.titles is None:
+            return self.groups
+        return replace(self.groups, labels=[(title,) for title in self.titles])
 
 
 def prefix_of(given: str | None, record: Record | None) -> str:
@@ -84,10 +93,11 @@ def read_strata(frame: pd.DataFrame, record: Record | None, request: Weighting) 
     held = row_counts(groups.codes, groups)
     are_own = [find_column(frame, name) for name in as_list(stratum)] == [f"{prefix}stratum"]
     lost_strata: list[int] = []
-    numbers, differences = None, Differences()
+    numbers, titles, differences = None, None, Differences()
     if are_own and record is not None and prefix == record["prefix"]:
         drawn, lost_strata = _recorded_counts(record, groups, size)
         numbers = np.array([int(label_text(label)) for label in groups.labels])
+        titles = stratum_titles(record["design"], numbers.tolist())
         differences = compare_units(frame, record, numbers[groups.codes])
     else:
         drawn = _implied_counts(frame, groups, size, prefix) if are_own else held
@@ -96,7 +106,8 @@ def read_strata(frame: pd.DataFrame, record: Record | None, request: Weighting) 
     _check_losses(groups, drawn - held, lost_strata, differences.lost, request.missing)
     if are_own:
         _check_weights(frame, f"{prefix}weight", (size / drawn)[groups.codes])
-    return DrawnStrata(groups, size, drawn, bool(lost_strata or (held < drawn).any()), numbers)
+    has_lost_rows = bool(lost_strata or (held < drawn).any())
+    return DrawnStrata(groups, size, drawn, has_lost_rows, numbers, titles)
 
 
 def _notice_other_units(frame: pd.DataFrame, record: Record | None) -> None:

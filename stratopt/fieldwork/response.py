@@ -59,7 +59,7 @@ def response_table(
     return table
 
 
-def notice_response(table: dict[str, list[Any]], x: str | None) -> None:
+def notice_response(table: dict[str, list[Any]], titles: list[Any], x: str | None) -> None:
     rates = table["response_rate"]
     short = sorted(
         (h for h, rate in enumerate(rates) if rate is not None and rate < 1), key=rates.__getitem__
@@ -68,7 +68,7 @@ def notice_response(table: dict[str, list[Any]], x: str | None) -> None:
         return
     shares = table.get("response_share_of_x", [None] * len(rates))
     each = [
-        f"{percent(rates[h])} in stratum {table['stratum'][h]}"
+        f"{percent(rates[h])} in stratum {titles[h]}"
         + f" ({percent(shares[h])} of {x})" * (shares[h] is not None)
         for h in short[:12]
     ]

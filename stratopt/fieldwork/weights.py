@@ -200,7 +200,7 @@ class Fieldwork:
         if single_unit is not None and sampling.single.any():  # None where no variance is wanted
             lacks_answers = bool((self.strata.drawn[sampling.single] > 1).any())
             remedies = self._remedies(stat, lacks_answers=lacks_answers)
-            report_single_units(named(self.strata.groups, sampling.single), single_unit, remedies)
+            report_single_units(named(self.strata.titled, sampling.single), single_unit, remedies)
             sampling = replace(sampling, single_unit=single_unit)
         return Weighted(sampling, kept, values[kept], usable[kept], ~outside[kept])
 
@@ -235,12 +235,12 @@ class Fieldwork:
             "times the respondents' ratio in the stratum. The standard error allows for that."
         )
         donors = ~gaps & ~outside
-        values, steps = fill_by_ratio(y.values, self.size, strata.groups, sampling, donors, gaps)
+        values, steps = fill_by_ratio(y.values, self.size, strata.titled, sampling, donors, gaps)
         return replace(sampling, steps=tuple(steps), unseen=gaps), values
 
     def _reweighted(self, absent: Mask, outside: Mask, stat: str) -> tuple[Sampling, Ints]:
         """Where all units are in scope, the respondents are simply a smaller random sample."""
-        strata, groups = self.strata, self.strata.groups
+        strata, groups = self.strata, self.strata.titled
         codes, present = groups.codes, ~absent & ~outside
         answered, silent, others = (
             row_counts(codes[k], groups) for k in (present, absent, outside)

@@ -70,12 +70,12 @@ def painted(painters: Sequence[Painter], columns: int = 1) -> "Figure":
     return figure
 
 
-def make_room(ax: "Axes", rows: int) -> None:
-    """Make a figure of ours tall enough for this many lines of text in each panel."""
+def make_room(ax: "Axes", rows: int, least: float = 2.6) -> None:
+    """Give each panel of a figure of ours room for this many lines, and at least `least` inches."""
     figure: Any = ax.figure
     if figure in _resizable:
         grid: Any = ax.get_gridspec()
-        height = max(1.3 + 0.21 * rows, 2.6) * grid.nrows
+        height = max(1.3 + 0.21 * rows, least) * grid.nrows
         shared = len(figure.axes) > 1
         figure.set_figheight(max(height, figure.get_figheight()) if shared else height)
 

@@ -24,13 +24,18 @@ if TYPE_CHECKING:
 
 _BINS = 70
 _MOST_LISTED = 30  # strata in the key
+_MOST_SHADES = 6  # of one scale that can be told apart
 _MOST_IN_A_ROW = 6  # strata of one domain that get their own figures
 
 
 def _colours(count: int) -> list[Any]:
-    """Past eight, neighbouring shades cannot be told apart, so they come round again."""
-    shades = canvas.shades(count if count <= 8 else 5)
-    return [shades[h % len(shades)] for h in range(count)]
+    """Shades for a few strata. More need different hues, which come round again after twenty."""
+    from matplotlib import colormaps
+
+    if count <= _MOST_SHADES:
+        return canvas.shades(count)
+    strong_then_pale = [*range(0, 20, 2), *range(1, 20, 2)]
+    return [colormaps["tab20"](strong_then_pale[h % 20]) for h in range(count)]
 
 
 def _ranges(design: Design) -> list[str]:

@@ -1,6 +1,7 @@
 """`plot_estimates`: each figure of a table from `estimate`, with its interval."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from stratopt.base.errors import InputError
 from stratopt.base.formatting import listing, short_number, table_text
 from stratopt.base.notices import notify
 from stratopt.base.public_edge import public
-from stratopt.estimation.workings import has_frame_values
+from stratopt.estimation.workings import KEY, has_frame_values
 from stratopt.frames.labels import label_text
 from stratopt.studies.result_table import figures_of, require_table
 
@@ -20,10 +21,26 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LIMITS = ("estimate", "ci_low", "ci_high")
+PLOTTED_COLUMNS = ("y", "stat", *_LIMITS, "interval", "confidence")
 
 
 def _figure_text(value: float) -> str:
     return "" if np.isinf(value) else short_number(value, 4) or "none"
+
+
+def estimates_title(table: pd.DataFrame, options: Mapping[str, Any]) -> str:
+    """What a table from `estimate` holds, in a few words. `options` are those of its workings."""
+    stat, columns = str(table["stat"].iloc[0]), table.columns.tolist()
+    names = [str(name) for name in table["y"].unique()]
+    what = {"table": "Shares", "count": "Counts"}.get(stat, stat.capitalize())
+    title = f"{what} of {listing(names)}"
+    if stat == "ratio" and "x" in options:
+        title += f" to {options['x']}"
+    if has_frame_values(table).all():
+        title += ", as the frame had it"
+    named = ("y", "stat", *names[0].split(" / "))
+    by = [str(key) for key in columns[: columns.index("estimate")] if key not in named]
+    return f"{title} by {', '.join(by)}" if by else title
 
 
 @public
@@ -32,7 +49,7 @@ def plot_estimates(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
 
     A one-sided interval runs to the edge, and a figure without an interval is a hollow dot.
     """
-    require_table(table, "estimate", ["y", "stat", *_LIMITS, "interval", "confidence"])
+    require_table(table, "estimate", PLOTTED_COLUMNS)
     if len(names := table["y"].unique().tolist()) > 1:
         raise InputError(f"The table has several y: {listing(names)}. Give the rows of one.")
     ax, count, columns = canvas.axes(ax), len(table), table.columns.tolist()
@@ -50,7 +67,7 @@ def plot_estimates(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     ax.scatter(estimate, rows, c=fills, edgecolors=canvas.BLUE, zorder=3)
     scale.apply(ax, ends)
     ax.grid(axis="x", color="#e5e5e5")
-    canvas.make_room(ax, len(table) + 1)
+    canvas.make_room(ax, len(table) + 1, least=0)
     canvas.name_rows(ax, [label_text(own) or "All" for own in table[keys].to_numpy(object)])
     titles = zip(("estimate", "lower", "upper"), figures, strict=True)
     cells = {title: list(map(_figure_text, own)) for title, own in titles}
@@ -58,10 +75,7 @@ def plot_estimates(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     canvas.note_rows(ax, notes, head)
     first = table.iloc[0]
     kind = "intervals" if not np.isinf(figures).any() else "one-sided limits"
-    what = {"table": "Shares", "count": "Counts"}.get(first["stat"], first["stat"].capitalize())
-    subject = f"{names[0]}, as the frame had it" if has_frame_values(table).any() else names[0]
-    by = [key for key in keys if key not in str(names[0]).split(" / ")]
-    title = f"{what} of {subject}" + f" by {', '.join(by)}" * bool(by)
+    title = estimates_title(table, table.attrs.get(KEY, {}).get("options", {}))
     title += f": the first {len(table)} of {count:,}" * (count > len(table))
     level = f"{100 * first['confidence']:.10g}%"
     x = f"{scale.title(names[0])}, with {level} {kind}: {first['interval']}"

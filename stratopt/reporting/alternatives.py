@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stratopt.base.errors import InfeasibleError, InputError, StratoptError
+from stratopt.base.errors import InfeasibleError, StratoptError
 from stratopt.base.limits import MAX_STRATA
 from stratopt.base.progress import tell
 from stratopt.designs.describe import minimised
 from stratopt.designs.design import Design
-from stratopt.designs.record import Sections, StratumTable
+from stratopt.designs.record import StratumTable
 from stratopt.models.forms import survival_of
 from stratopt.planners.remake import Recipe
 from stratopt.requests.goal import TARGETS
@@ -72,8 +72,6 @@ def has_both_targets(design: Design) -> bool:
 
 
 def comparison_of(design: Design, recipe: Recipe) -> pd.DataFrame:
-    if Sections.of(design).precision:
-        raise InputError("The other methods take one study variable and one stratifier.")
     others = recipe.without("method", *["domain_cv"] * has_both_targets(design))
     methods: Any = ("exact", "kozak", "srs") if lacked(design) else COMPARED
     if design.kind == "size":
@@ -102,8 +100,6 @@ def _strata_counts(design: Design, recipe: Recipe) -> list[int]:
 
 def frontier_of(design: Design, recipe: Recipe) -> pd.DataFrame:
     """The exact method at half, the same and twice the sample size, and nearby counts of strata."""
-    if Sections.of(design).precision:
-        raise InputError("Several variables have no one CV to set against the sample size.")
     n = design.sample_size
     sizes = sorted({max(n // 2, 1), n, min(2 * n, design.population_size or n)})
     options = recipe.untargeted()

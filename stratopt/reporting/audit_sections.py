@@ -32,32 +32,28 @@ def is_audit(design: Design) -> bool:
 
 def audit_recipe(design: Design, frame: pd.DataFrame, x: Any) -> Recipe:
     name = x or column_of(frame, design.settings.get("x")) or frame.columns[0]
-    return AuditRecipe(design.kind, frame, {"x": name, **{k: design.settings[k] for k in _ASKED}})
+    options = {"x": name, **{k: design.settings[k] for k in _ASKED}}
+    for amount in ("tolerable", "expected"):  # a share of the book value ends in rounding error
+        options[amount] = float(f"{options[amount]:.13g}")
+    return AuditRecipe(design.kind, frame, options)
 
 
-def headline(design: Design, results: list[str]) -> str:
-    settings = design.settings
-    figures = {
+def headline(design: Design) -> dict[str, str]:
+    return {
         "Items": short_number(design.population_size),
         "Sample": short_number(design.sample_size),
         "Book value sampled from": short_number(design.details["audit"]["book_value"]),
-        "Tolerable misstatement": short_number(settings["tolerable"]),
+        "Tolerable misstatement": short_number(design.settings["tolerable"]),
     }
-    verdict = markup.paragraph(audit_verdict(design), "verdict" if design.optimal else "warning")
-    notes = [markup.paragraph(notice, "warning") for notice in design.notices]
-    aside = (
+
+
+def verdict(design: Design) -> str:
+    """What is proven of the plan, and what the paper does not claim."""
+    text = (
         "This paper records a statistical sample and its arithmetic. It claims compliance with no "
         "auditing standard, and the conclusion is the auditor's."
     )
-    return "\n".join(
-        [
-            markup.facts(figures, "headline"),
-            *results,
-            verdict,
-            *notes,
-            markup.paragraph(aside, "aside"),
-        ]
-    )
+    return "\n".join([markup.paragraph(audit_verdict(design)), markup.paragraph(text, "aside")])
 
 
 def request(design: Design) -> str:

@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from stratopt.base.formatting import percent, short_number
-from stratopt.base.html_table import table_html
 from stratopt.designs.design import Design
 from stratopt.designs.precision import limit_rows
 from stratopt.frames.columns import to_numbers
@@ -68,5 +67,5 @@ def backtest_section(table: pd.DataFrame, design: Design) -> str:
         markup.paragraph(text),
         "" if tested == own else markup.paragraph(unlike, "warning"),
         markup.picture(partial(plot_backtest, table), "Each period's ratio, for each design"),
-        table_html(cells, "backtests", left=("design", "variable", "scope")),
+        markup.table(cells, "backtests", left=("design", "variable", "scope")),
     )

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from stratopt.base.errors import StratoptError
-from stratopt.base.html_table import table_html
 from stratopt.designs.design import Design
 from stratopt.designs.match_frame import Matched, column_of
 from stratopt.designs.record import StratumTable
+from stratopt.fieldwork.stratum_titles import stratum_titles
 from stratopt.frames.columns import numeric_column
 
 from . import markup
@@ -42,9 +42,10 @@ def book_section(design: Design, units: Matched | None, x: Any, whole_file: Any)
         return ""
     totals, taken = np.bincount(units.stratum - 1, units.x, table.count), np.array(table.taken)
     sizes, sampled = np.array(table.sizes), taken > 0
+    titles = stratum_titles(design.to_dict(), table["stratum"])
     rows: list[tuple[str, int, int | None, float]] = [
         (
-            f"Stratum {h + 1}" + ", taken whole" * bool(taken[h] == sizes[h]),
+            f"Stratum {titles[h]}" + ", taken whole" * bool(taken[h] == sizes[h]),
             sizes[h],
             taken[h],
             totals[h],
@@ -54,7 +55,7 @@ def book_section(design: Design, units: Matched | None, x: Any, whole_file: Any)
     marked = len(rows)
     rows.append(("Sampled from", sizes[sampled].sum(), taken.sum(), totals[sampled].sum()))
     rows += [
-        (f"Left out: stratum {h + 1}, never sampled", sizes[h], None, totals[h])
+        (f"Left out: stratum {titles[h]}, never sampled", sizes[h], None, totals[h])
         for h in np.flatnonzero(~sampled)
     ]
     in_frame = totals.sum() if name is None or not design.dropped else _total(units.frame, name)
@@ -76,10 +77,11 @@ def book_section(design: Design, units: Matched | None, x: Any, whole_file: Any)
         "sample": ["" if row[2] is None else f"{row[2]:,}" for row in rows],
         f"total of {name or 'x'}": [money(row[3]) for row in rows],
     }
+    left_out = dict.fromkeys(range(marked + 1, len(rows)), "sum")  # a fold must not hide them
     text = "No estimate or limit covers the rows that were left out." * (len(rows) > marked + 1)
     return markup.section(
         "book",
         "Book totals, and rows left out",
-        table_html(cells, "totals", ["part"], marked),
+        markup.table(cells, "totals", ["part"], {**left_out, marked: "marked"}),
         markup.paragraph(text or "No row was left out.", "aside"),
     )

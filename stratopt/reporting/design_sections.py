@@ -7,14 +7,14 @@ from typing import Any
 import pandas as pd
 
 from stratopt.base.formatting import counted, percent, short_number
-from stratopt.base.html_table import table_html
+from stratopt.designs.audit_text import audit_verdict
 from stratopt.designs.caveats import caveats, shown_variable
 from stratopt.designs.describe import (
-    price_text,
     findings,
     merged_cells,
     minimised,
     precision_cells,
+    price_text,
     proof_text,
     table_cells,
 )
@@ -32,6 +32,8 @@ from .alternatives import has_both_targets, lacked, own_method
 from .rerun_text import FrameFile
 
 _COLUMN_TITLES = {"population_size": "N", "sample_size": "n", "response_rate": "response rate"}
+_MODEL_NOTE = "Every total, CV and standard error here is anticipated under the model."
+_SMALL_GAP = 0.05  # a design that is proven to be this near the best needs no warning
 
 
 def _standard_error(variance: float | None) -> str:
@@ -43,21 +45,34 @@ def _records(table: pd.DataFrame) -> list[dict[Any, Any]]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def headline(design: Design) -> str:
+def _modelled(design: Design) -> str:
+    """Words to follow the name of a figure that rests on a model."""
+    return ", under the model" if Sections.of(design).variable == "model" else ""
+
+
+def headline(design: Design) -> dict[str, str]:
     figures = {
         "Population": short_number(design.population_size),
         "Sample": short_number(design.sample_size),
         "Strata": short_number(StratumTable(design).count),
-        "CV": "" if precision_cells(design) else percent(design.cv),
-        "Standard error of the total": ""
-        if Sections.of(design).proxy_cvs or precision_cells(design)
-        else _standard_error(design.variance),
-        "Cost": short_number(design.cost),
     }
-    verdict = markup.paragraph(proof_text(design), "verdict" if design.optimal else "warning")
-    notes = [markup.paragraph(notice, "warning") for notice in design.notices]
-    aside = [markup.paragraph(" ".join(lines), "aside")] if (lines := caveats(design)) else []
-    return "\n".join([markup.facts(figures, "headline"), verdict, *notes, *aside])
+    if not precision_cells(design):
+        figures[f"Planned CV{_modelled(design)}"] = percent(design.cv)
+        if not Sections.of(design).proxy_cvs:
+            title = f"Planned standard error of the total{_modelled(design)}"
+            figures[title] = _standard_error(design.variance)
+    return {**figures, "Cost": short_number(design.cost)}
+
+
+def verdict(design: Design) -> str:
+    """What is proven, and what the planned CV rests on."""
+    is_close = design.optimal or (design.gap is not None and design.gap <= _SMALL_GAP)
+    return "\n".join(
+        [
+            markup.paragraph(proof_text(design), "verdict" if is_close else "warning"),
+            markup.paragraph(" ".join(lines), "aside") if (lines := caveats(design)) else "",
+        ]
+    )
 
 
 def request(design: Design) -> str:
@@ -98,7 +113,7 @@ def frame(design: Design, units: Matched | None, source: FrameFile) -> str:
 def _strata_table(design: Design, cells: dict[str, list[str]], name: str) -> str:
     labels = StratumTable(design).label_names
     titles = {own: title for own, title in _COLUMN_TITLES.items() if title not in labels}
-    return table_html(
+    return markup.table(
         {titles.get(k, k): v for k, v in cells.items()}, name, [*labels, "rule", "note"]
     )
 
@@ -117,7 +132,7 @@ def _domain_table(design: Design) -> str:
             for own in domains
         ],
     }
-    return table_html(cells, "domains", ["domain"])
+    return markup.table(cells, "domains", ["domain"])
 
 
 def strata(design: Design, units: Matched | None) -> str:
@@ -135,17 +150,31 @@ def strata(design: Design, units: Matched | None) -> str:
         else:
             subject = subjects.get(Sections.of(design).variable or "", y)
             key += f" The {'mean and sd are' if 'mean' in cells else 'sd is'} of {subject}."
-    lines = findings(design)
-    stated = [line for line in lines if line not in (proof_text(design), *caveats(design))]
+    in_findings = [proof_text(design), *caveats(design)]
+    if Sections.of(design).audit:
+        in_findings = [audit_verdict(design)]
+    stated = [  # the key says whose mean it is
+        line
+        for line in findings(design)
+        if line not in in_findings and not line.startswith("The mean")
+    ]
     parts = [
         markup.picture(partial(draw_design, design, units), "The strata of the table below"),
+        markup.paragraph(_MODEL_NOTE) if _modelled(design) else "",
         markup.bullets(stated),
     ]
     if limits := precision_cells(design):
-        parts += [markup.subheading("Limits"), table_html(limits, "limits", list(limits)[:-3])]
+        parts += [
+            markup.subheading(f"Limits{_modelled(design)}"),
+            markup.table(limits, "limits", list(limits)[:-3]),
+        ]
         parts += [markup.paragraph(price_text(design), "aside"), markup.subheading("Strata")]
     elif design.kind == "domains":
-        parts += [markup.subheading("Domains"), _domain_table(design), markup.subheading("Strata")]
+        parts += [
+            markup.subheading(f"Domains{_modelled(design)}"),
+            _domain_table(design),
+            markup.subheading("Strata"),
+        ]
     parts += [_strata_table(design, cells, "strata"), markup.paragraph(key, "aside")]
     if Sections.of(design).merged:
         parts += [
@@ -166,7 +195,7 @@ def proof(design: Design) -> str:
     return markup.section(
         "proof",
         "What “proven optimal” means here" if design.optimal else "What was and was not proven",
-        markup.paragraph(f"{proof_text(design)} {wording.meaning(design)}"),
+        markup.paragraph(wording.meaning(design)),
         markup.facts(figures) if design.gap is not None else "",
         markup.subheading("What the figures assume"),
         markup.bullets(wording.assumptions(design)),
@@ -199,8 +228,8 @@ def comparison(design: Design, table: pd.DataFrame) -> str:
         ],
     }
     text = (
-        f"Each method was given the same population and target. The ratio is its {measure} over "
-        "that of the first row, so 1.2 means 20% more."
+        f"Each method was given the same population and target{_modelled(design)}. The ratio is "
+        f"its {measure} over that of the first row, so 1.2 means 20% more."
     )
     if not rows[0]["optimal"] or (is_cut and design.settings["allocation"] != "neyman"):
         text += f" That row is not itself proven to have the least {measure}."
@@ -222,7 +251,7 @@ def comparison(design: Design, table: pd.DataFrame) -> str:
         "Against other methods",
         markup.paragraph(text),
         markup.picture(partial(draw_comparison, table, reference), "The ratios in the table below"),
-        table_html(cells, "methods", ["method", "name"], own),
+        markup.table(cells, "methods", ["method", "name"], {} if own is None else {own: "marked"}),
         *(markup.paragraph(remark, "aside") for remark in remarks),
     )
 
@@ -250,6 +279,8 @@ def frontier(design: Design, table: pd.DataFrame) -> str:
         text += ", with boundaries from the exact search."
     else:
         text += ", under Neyman allocation."
+    if _modelled(design):
+        text += " It is anticipated under the model."
     if design.settings.get("domain_cv") is not None:
         text += " The domains' own CV targets are not imposed here."
     if design.settings.get("take_none"):
@@ -262,6 +293,6 @@ def frontier(design: Design, table: pd.DataFrame) -> str:
         "The frontier",
         markup.paragraph(text),
         markup.picture(partial(plot_frontier, table), "The figures in the table below"),
-        table_html(cells, "sizes"),
+        markup.table(cells, "sizes"),
         markup.paragraph("* Not proven optimal.", "aside") if unproven else "",
     )

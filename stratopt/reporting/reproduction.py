@@ -112,7 +112,7 @@ def reproduction(
     else:
         text = "These settings were run again for this report, and gave the same design."
         if not same:
-            text = NOT_REPRODUCED
+            text = "These settings were run again for this report, and gave another design."
         elif design.settings.get("time_limit") is not None:
             text += " With a time limit, another run may stop at another design."
         if source.file is None and (recipe.frame is not None or record is not None):

@@ -4,9 +4,9 @@ from typing import Any
 
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted, percent
-from stratopt.base.html_table import table_html
 from stratopt.designs.design import Design
 from stratopt.designs.record import StratumTable
+from stratopt.fieldwork.stratum_titles import stratum_titles
 from stratopt.planners.remake import same_design
 from stratopt.sampling.record import as_record
 from stratopt.sampling.redraw import replay
@@ -57,6 +57,9 @@ def draw_section(record: dict[str, Any], design: Design, replayed: bool) -> str:
         "Sorted by": ", ".join(map(str, record["sort_by"])),
         "Permanent random numbers": "" if prn is None else f"{prn}, from {record['start']}",
         "Rotated by": exact_percent(record["rotate"]) if "rotate" in record else "",
+        "Share of the previous sample to replace": exact_percent(record["replace"])
+        if "replace" in record
+        else "",
         "Also in the previous sample": counted(sum(record["overlap"]), "unit")
         if "overlap" in record
         else "",
@@ -80,26 +83,26 @@ def draw_section(record: dict[str, Any], design: Design, replayed: bool) -> str:
         )
         parts.append(markup.paragraph(text, "warning"))
     if any(record["strata"][name] != StratumTable(design)[name] for name in record["strata"]):
-        sizes, taken = record["strata"]["population_size"], record["strata"]["sample_size"]
         cells = {
-            "stratum": StratumTable(design)["stratum"],
-            "N at the draw": sizes,
-            "n drawn": taken,
+            "stratum": stratum_titles(record["design"], StratumTable(design)["stratum"]),
+            "N at the draw": [f"{size:,}" for size in record["strata"]["population_size"]],
+            "n drawn": [f"{size:,}" for size in record["strata"]["sample_size"]],
         }
-        parts.append(table_html({k: [f"{n:,}" for n in v] for k, v in cells.items()}, "drawn"))
+        parts.append(markup.table(cells, "drawn", ["stratum"]))
     if record["method"] == "systematic":
         text = "The design's variance is for a simple random draw; a systematic one may differ."
         parts.append(markup.paragraph(text, "aside"))
     return markup.section("draw", "The draw", *parts)
 
 
-def response_section(collected: dict[str, Any]) -> str:
+def response_section(collected: dict[str, Any], design: Design, notices: list[str]) -> str:
     cells = {
         name.replace("_", " "): [
             percent(own) if name.startswith("response") else str(own) for own in values
         ]
         for name, values in collected["response"].items()
     }
+    cells["stratum"] = stratum_titles(design.to_dict(), cells["stratum"])
     key = (
         "Unanswered units count as refusals. Response is among the units in scope, by their number "
         "and by their share of the size variable."
@@ -107,7 +110,7 @@ def response_section(collected: dict[str, Any]) -> str:
     return markup.section(
         "response",
         "The response",
-        table_html(cells, "responses", ["stratum"]),
+        markup.table(cells, "responses", ["stratum"]),
         markup.paragraph(key, "aside"),
-        *(markup.paragraph(notice, "warning") for notice in collected["notices"]),
+        markup.notes(notices),
     )

@@ -4,7 +4,6 @@ from typing import Any
 
 from stratopt.base.formatting import exact_number
 from stratopt.base.limits import TOLERANCE
-from stratopt.designs.caveats import caveats
 from stratopt.designs.design import Design
 from stratopt.designs.record import Sections, StratumTable
 from stratopt.models.history import History
@@ -170,9 +169,7 @@ def assumptions(design: Design) -> list[str]:
         "Units are drawn at random without replacement, separately in each stratum, and the total "
         "is estimated by weighting each unit by its stratum's size over its sample size."
     ]
-    if lines := caveats(design):
-        found.append(" ".join(lines))
-    elif variable == "summary":
+    if variable == "summary":
         found.append("The standard deviations were supplied, and the precision is as good as they.")
     elif variable is None:
         found.append("No standard deviations were given, so the precision is not known.")

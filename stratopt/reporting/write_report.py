@@ -1,7 +1,7 @@
 """`report`: check a design against its frame, and write the page."""
 
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ from stratopt.base.safe_write import atomic_path
 from stratopt.designs.describe import heading
 from stratopt.designs.design import Design, require_design
 from stratopt.designs.match_frame import Matched, column_of, match, refuse
-from stratopt.designs.record import StratumTable
+from stratopt.designs.record import Sections, StratumTable
 from stratopt.files.write.cell_text import json_rows
 from stratopt.frames.columns import numeric_column
 from stratopt.frames.group_moments import group_moments
@@ -29,15 +29,20 @@ from . import design_sections as sections
 from .alternatives import comparison_of, frontier_of
 from .backtest_section import backtest_section, checked_backtest
 from .book_section import book_section
+from .errors_section import errors_section, has_errors
 from .estimate_sections import (
     Estimates,
     checked_estimates,
+    estimate_notices,
     estimate_rows,
-    estimates_section,
-    projections,
+    methods_section,
 )
+from .findings_section import findings_section
+from .promised_cvs import promises
 from .reproduction import NOT_REPRODUCED, reproduction
 from .rerun_text import FrameFile
+
+_TO_FILL_IN = "_" * 30  # for a signature or a date on paper
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,7 @@ class Subject:
     whole_file: Any = None  # the frame before `where`
     notices: Sequence[str] = ()  # from reading the frame
     backtest: Any = None  # a checked table
+    about: Mapping[str, str] = field(default_factory=dict)
 
 
 class Checked(NamedTuple):
@@ -82,6 +88,8 @@ def _alternatives(design: Design, recipe: Recipe | str) -> tuple[list[str], dict
     """The sections, and their tables. In place of a recipe, the reason why there is none."""
     if design.kind == "distribution":
         recipe = "it was made from a distribution, and they need a frame"
+    elif Sections.of(design).precision:
+        recipe = "they take one study variable and one stratifier"
     elif design.variance is None:
         recipe = "it has no standard deviations to judge them by"
     if isinstance(recipe, str):
@@ -146,18 +154,35 @@ def _remade(subject: Subject, units: Matched | None) -> tuple[Recipe | str, bool
     return recipe, same_design(design, again) and (again.optimal or not design.optimal)
 
 
+def _collected(checked: Checked) -> dict[str, Any] | None:
+    """What `collect` recorded, from the estimates or from the draw."""
+    sources = [*(own.workings or {} for own in checked.estimates), checked.record or {}]
+    return next(filter(None, (source.get("collected") for source in sources)), None)
+
+
 def _later_sections(subject: Subject, checked: Checked) -> list[str]:
+    """Those on the draw and the fieldwork. They leave out the notices that were shown before."""
     design, record, parts = subject.design, checked.record, []
+    shown = {*design.notices, *estimate_notices(checked.estimates)}
+
+    def unseen(notices: Sequence[str]) -> list[str]:
+        new = [text for text in dict.fromkeys(notices) if text not in shown]
+        shown.update(new)
+        return new
+
     if record is not None:
         parts.append(sample_sections.draw_section(record, design, bool(checked.replayed)))
-    sources = [*(own.workings or {} for own in checked.estimates), record or {}]
-    if answers := next(filter(None, (own.get("collected") for own in sources)), None):
-        parts.append(sample_sections.response_section(answers))
-    if checked.estimates:
-        parts.append(estimates_section(checked.estimates, design))
-    if notices := dict.fromkeys([*subject.notices, *checked.notices]):
-        parts.append(markup.section("notices", "Notices on the frame", markup.bullets(notices)))
+    if answers := _collected(checked):
+        parts.append(sample_sections.response_section(answers, design, unseen(answers["notices"])))
+    parts.append(methods_section(checked.estimates))
+    if notices := unseen([*subject.notices, *checked.notices]):
+        parts.append(markup.section("notices", "Notices on the frame", markup.notes(notices)))
     return parts
+
+
+def has_book_values(design: Design, checked: Checked) -> bool:
+    """Whether the size variable is a book value, whose total an audit must account for."""
+    return audit_sections.is_audit(design) or has_errors(checked.estimates)
 
 
 def write_report(
@@ -165,19 +190,16 @@ def write_report(
 ) -> dict[str, Any]:
     """Write the page, if there is a path for it, and return what it found as JSON holds it."""
     design, source, units = subject.design, subject.source, checked.units
-    is_audit = audit_sections.is_audit(design)
+    is_audit, has_book = audit_sections.is_audit(design), has_book_values(design, checked)
     # The file is claimed first, so that a bad path costs no solving. The notices of the designs
     # that are solved along the way are not about this one.
     with nullcontext() if path is None else atomic_path(path) as temporary, collected():
         recipe, same = _remade(subject, units)
         differs = isinstance(recipe, Recipe) and not same
         others, tables = ([], {}) if is_audit else _alternatives(design, recipe)
-        has_book = is_audit or bool(checked.estimates) or subject.whole_file is not None
-        parts = [
-            audit_sections.headline(design, projections(checked.estimates, design))
-            if is_audit
-            else sections.headline(design),
-            markup.paragraph(NOT_REPRODUCED, "warning") if differs else "",
+        promised = promises(design, [] if has_book else checked.estimates)
+        details = [
+            errors_section(checked.estimates),
             (audit_sections if is_audit else sections).request(design),
             sections.frame(design, units, source),
             book_section(design, units, subject.x, subject.whole_file) if has_book else "",
@@ -189,9 +211,16 @@ def write_report(
             reproduction(design, recipe, same, source, checked.replayed, checked.estimates),
         ]
         if temporary is not None:
-            page = markup.page(
-                heading(design), parts, "Audit sample" if is_audit else "Sample design"
-            )
+            warning = NOT_REPRODUCED if differs else ""
+            about = {name: text or _TO_FILL_IN for name, text in subject.about.items()}
+            parts = [
+                markup.facts(about, "about") if about else "",
+                findings_section(design, checked.estimates, promised, _collected(checked), warning),
+                markup.contents(details),
+                *details,
+            ]
+            kind = "Sample survey" if checked.estimates else "Sample design"
+            page = markup.page(heading(design), parts, "Audit sample" if has_book else kind)
             temporary.write_bytes(page.encode("utf-8", "backslashreplace"))
     if differs:
         notify(NOT_REPRODUCED)
@@ -207,6 +236,7 @@ def write_report(
         "estimates": [
             {"table": estimate_rows(table), "workings": own} for table, own in checked.estimates
         ],
+        "promises": [promise._asdict() for promise in promised[0]],
         "notices": list(
             dict.fromkeys([*subject.notices, *checked.notices, *[NOT_REPRODUCED] * differs])
         ),
@@ -223,6 +253,7 @@ def report(
     estimates: Any = None,
     x: Hashable | None = None,
     backtest: Any = None,
+    about: Mapping[str, object] | None = None,
 ) -> None:
     """Write one HTML file that explains a design, opens offline and prints.
 
@@ -237,7 +268,11 @@ def report(
             its notices and, in an audit, the errors found.
         x: The size variable, where the frame calls it something else than the design does.
         backtest: A table from `backtest`, to show what such designs delivered before.
+        about: Lines to head the report, such as {"Client": "Acme", "Prepared by": "J. Silva"}.
     """
+    if not isinstance(about, Mapping | None):
+        raise InputError("about must give a text for each name, as in {'Client': 'Acme'}.")
+    lines = {str(name): "" if text is None else str(text) for name, text in (about or {}).items()}
     tested = None if backtest is None else checked_backtest(backtest)
-    subject = Subject(frame, design, draw, estimates, x, backtest=tested)
+    subject = Subject(frame, design, draw, estimates, x, backtest=tested, about=lines)
     write_report(subject, check_subject(subject), path)

@@ -162,7 +162,7 @@ def test_in_a_browser(farms, write, tmp_path):
         assert HOSTILE in browser.value("document.querySelector('h1').innerText")
         assert HOSTILE in browser.value("document.title")
         assert browser.value("document.scripts.length") == 0
-        assert browser.value("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 3
+        assert browser.value("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 4
 
         urls = [event["request"]["url"] for event in browser.seen("Network.requestWillBeSent")]
         assert [url for url in urls if not url.startswith("data:")] == [

@@ -75,6 +75,8 @@ def _footer(table: "pd.DataFrame", statistic: StatisticFlags, correction: Correc
     sentences = []
     if statistic.estimator:
         sentences.append(f"The {statistic.estimator} estimator, against {statistic.x}.")
+    if table["stat"].iloc[0] == "ratio":
+        sentences.append(f"The ratio is to {statistic.x}.")
     if correction.no_fpc:
         sentences.append("No finite population correction.")
     sentences.append(f"{level} {kind}: {table['interval'].iloc[0]}.")

@@ -26,6 +26,14 @@ def _read_estimates(path: str) -> Any:
     return table
 
 
+def _about_lines(texts: list[str]) -> dict[str, str]:
+    pairs = [text.partition("=") for text in texts]
+    lines = {name.strip(): text for name, sign, text in pairs if sign and name.strip()}
+    if len(lines) < len(pairs):
+        raise InputError("--about takes NAME=TEXT, with each name once: --about 'Client=Acme'.")
+    return lines
+
+
 def _whole_file(file: str | None, reading: Reading) -> Any:
     """The rows before --where, so that the report can say what that left out."""
     if file in (None, "-") or not reading.where:
@@ -46,6 +54,7 @@ def report(
     estimates: list[str] | None = flag("A table from estimate --out; may repeat."),
     backtest: str | None = flag("A table from backtest --out."),
     x: str | None = flag("The size variable, if it has another name here."),
+    about: list[str] | None = flag("A line to head the report: Client=Acme. May repeat."),
     json: bool = flag("Print what the report found, as JSON and nothing else.", default=False),
     reading: Reading,
 ) -> None:
@@ -57,12 +66,19 @@ def report(
     from stratopt.base.json_file import json_text
     from stratopt.reporting.backtest_section import checked_backtest
     from stratopt.reporting.rerun_text import FrameFile
-    from stratopt.reporting.write_report import Checked, Subject, check_subject, write_report
+    from stratopt.reporting.write_report import (
+        Checked,
+        Subject,
+        check_subject,
+        has_book_values,
+        write_report,
+    )
     from stratopt.sampling.record import load_record
 
     protect_inputs(out, file, design, draw, backtest, *(estimates or ()))
     if not (json if out is None else out.lower().endswith((".html", ".htm"))):
         raise InputError("The report is a file in HTML. Name it so, as in --out report.html.")
+    lines = _about_lines(about or [])
     plan, record = stratopt.Design.load(design), None if draw is None else load_record(draw)
     tables = [_read_estimates(path) for path in estimates or ()]
     tested = None
@@ -80,7 +96,8 @@ def report(
         source = FrameFile(None if file == "-" else file, reading.options())
         subject = Subject(frame, plan, record, tables, x, source, notices=notices, backtest=tested)
         checked = check_subject(subject)
-        return replace(subject, whole_file=_whole_file(file, reading)), checked
+        whole_file = _whole_file(file, reading) if has_book_values(plan, checked) else None
+        return replace(subject, whole_file=whole_file, about=lines), checked
 
     found = write_report(*with_stored_reading(file, reading, plan.to_dict(), check), out)
     finish()
