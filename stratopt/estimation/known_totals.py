@@ -14,11 +14,12 @@ from stratopt.base.errors import InputError
 from stratopt.base.formatting import listing
 from stratopt.base.notices import notify
 from stratopt.fieldwork.book_values import Population, edited_strata, follows_strata, recorded_book
+from stratopt.fieldwork.known_sizes import spelled_as
 from stratopt.fieldwork.unit_check import size_name
 from stratopt.fieldwork.variables import Variable
 from stratopt.fieldwork.weights import Fieldwork
 from stratopt.frames.columns import file_rows, numeric_column
-from stratopt.frames.labels import Groups, label_key, label_text
+from stratopt.frames.labels import Groups, label_text
 from stratopt.frames.units import rows_text
 
 from .book import Book
@@ -61,9 +62,11 @@ def _from_frame(population: Population, fieldwork: Fieldwork, name: str, domains
             f"This is not the frame that the sample was drawn from: its {name!r} adds up to "
             f"{total:,.12g}, not {designed:,.12g}. Give that frame, or give x_total."
         )
-    if unsampled := sorted(found.keys() - set(map(label_key, domains.labels))):
-        notify(f"The sample has no unit of {listing(map(label_text, unsampled))}, so no estimate.")
-    return {label_text(label): own for label, own in found.items()}
+    sampled = set(map(label_text, domains.labels))
+    known: Known = spelled_as(sampled, {label_text(label): pair for label, pair in found.items()})
+    if unsampled := sorted(known.keys() - sampled):
+        notify(f"The sample has no unit of {listing(unsampled)}, so no estimate.")
+    return known
 
 
 def _given(x_total: Any, domains: Groups) -> dict[str, float]:
@@ -71,7 +74,8 @@ def _given(x_total: Any, domains: Groups) -> dict[str, float]:
         if not domains.names:
             raise InputError("x_total has a total for each domain. Name their column with by.")
         labels = {label_text(as_list(label)): own for label, own in x_total.items()}
-        return {text: number(f"x_total of {text}", own) for text, own in labels.items()}
+        totals = {text: number(f"x_total of {text}", own) for text, own in labels.items()}
+        return spelled_as(set(map(label_text, domains.labels)), totals)
     if domains.names:
         raise InputError(
             "One x_total is for the whole population, so it cannot go with by. Give one for each "

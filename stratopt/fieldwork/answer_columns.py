@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stratopt.base.array_types import Ints, Mask
+from stratopt.base.array_types import Floats, Ints, Mask
 from stratopt.base.formatting import counted
 from stratopt.base.notices import notify
 from stratopt.files.conventions import Conventions
 from stratopt.files.name_matching import fold
 from stratopt.files.numbers.from_arrays import number_series
 from stratopt.files.raw_table import amounts
+from stratopt.files.spellings import find_twins
 from stratopt.sampling.id_spellings import as_numbers, id_texts
 
 from .remeasured import Remeasured
@@ -33,6 +34,15 @@ def named_as_in(sample: pd.DataFrame, answers: pd.DataFrame) -> pd.DataFrame:
     return answers.rename(columns={name: ours.pop(fold(str(name)), name) for name in theirs})
 
 
+def _may_be_labels(column: "pd.Series[Any]", values: Floats, sample: Conventions) -> bool:
+    """Whether it holds both 1.1 and 1.10, in text that the sample's file reads as these values."""
+    twins = find_twins(column, values) if column.dtype.kind == "O" else None
+    if twins is None or twins.is_whole:
+        return False
+    again = amounts(column.mask(np.isnan(values)), "", sample)
+    return again is not None and np.array_equal(again.values, values, equal_nan=True)
+
+
 def settled(answers: pd.DataFrame, sample: pd.DataFrame, apart: Collection[Any]) -> pd.DataFrame:
     """With numbers in place of text wherever the sample's file would read that text otherwise."""
     own, theirs = Conventions.of(answers), Conventions.of(sample)
@@ -46,7 +56,10 @@ def settled(answers: pd.DataFrame, sample: pd.DataFrame, apart: Collection[Any])
         coded = np.count_nonzero(np.isnan(parsed.values) & ~is_blank(column))
         if coded:
             notify(f"Column {name!r} has {counted(coded, 'cell')} meaning missing, now blank.")
-        answers[name] = number_series(parsed.values.copy(), parsed.whole).array
+        if _may_be_labels(column, parsed.values, theirs):
+            answers[name] = column.mask(np.isnan(parsed.values))
+        else:
+            answers[name] = number_series(parsed.values.copy(), parsed.whole).array
     return answers
 
 

@@ -1,8 +1,9 @@
 """Strata and post-strata of a sample: which rows are in each, and how large each is."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from stratopt.frames.columns import find_column, numeric_column
 from stratopt.frames.labels import Groups, group_rows, label_key, label_text
 from stratopt.frames.units import rows_text
 
+T = TypeVar("T")
 Sizes = Hashable | Mapping[Any, float]  # a column, or a size for each label
 ROUNDING = 1e-6  # relative: what a spreadsheet may do to a weight
 MOST_UNITS = 2**53
@@ -24,6 +26,24 @@ FOR_AREAS = "For sizes that are areas or shares, give fpc=False (--no-fpc)."
 
 def named(groups: Groups, which: Mask) -> str:
     return listing([label_text(groups.labels[group]) for group in np.flatnonzero(which)])
+
+
+def _by_number(texts: Iterable[str]) -> dict[float, str]:
+    """The texts that read as a number which no other does."""
+    spellings: dict[float, list[str]] = {}
+    for text in texts:
+        with suppress(ValueError):
+            spellings.setdefault(float(text), []).append(text)
+    return {value: found[0] for value, found in spellings.items() if len(found) == 1}
+
+
+def spelled_as(labels: Collection[str], given: Mapping[str, T]) -> dict[str, T]:
+    """`given` with its keys spelled like these labels: 1 as 1.0, if no other is that number."""
+    if all(label in given for label in labels):
+        return dict(given)
+    ours = _by_number(labels)
+    spelling = {text: ours.get(value, text) for value, text in _by_number(given).items()}
+    return {spelling.get(text, text): item for text, item in given.items()}
 
 
 def row_counts(codes: Ints, groups: Groups) -> Floats:
@@ -142,6 +162,7 @@ def _from_mapping(
             raise InputError(f"{option}_size gives {text} twice. Give each size once.")
         given[text] = number(f"{option}_size of {text}", size, least=0, most=MOST_UNITS)
     sampled = [label_text(label) for label in groups.labels]
+    given = spelled_as(sampled, given)
     if len(set(sampled)) < len({label_key(label) for label in groups.labels}):
         raise InputError(f"Labels that hold ' / ' are ambiguous. Give {option}_size as a column.")
     if unknown := [text for text in sampled if not given.get(text)]:

@@ -71,6 +71,9 @@ def _places(units: "pd.Series[Any]", answers: "pd.Series[Any]") -> Ints:
     found[
         pc.match_substring_regex(texts, rf"^\s*{AMBIGUOUS}\s*$").to_numpy(zero_copy_only=False)
     ] = -1
+    # Beside a row for 1.10, a row for 1.1 is another unit's.
+    has_fraction = pc.match_substring_regex(texts, r"[.,]\d*[1-9]").to_numpy(zero_copy_only=False)
+    found[has_fraction & np.isin(np.append(clear, -1)[found], places)] = -1
     if len(respelled := rest[found >= 0]):
         places[respelled] = clear[found[found >= 0]]
         theirs = id_texts(answers.iloc[respelled[:1]])[0].as_py()

@@ -77,17 +77,18 @@ def test_the_findings_come_first_and_long_tables_fold_but_print_whole(survey, tm
 def test_what_a_survey_s_report_says(survey, write):
     frame, design, results = survey
     page, text = write(frame, design, **results)
+    silent = results["draw"].iloc[-1]
     assert re.search("2 of 20 promised CVs were missed. The worst is area_answer in D[37]", text)
     for expected in (
         "Ratio of area_answer to area",
         "Denominator area",
         "Planned CV, under the model",
         "Domains, under the model",
-        "in stratum 12 (D19)",
+        f"in stratum {silent.stratum} ({silent.district})",
         "refused or gave no answer",
     ):
         assert expected in text
-    assert '<td class="words">12 (D19)</td>' in page
+    assert '<td class="words">20 (D9)</td>' in page
     assert "Book totals" not in text
     notes = re.findall("<(?:li|p[^>]*)>([^<]{60,})<", page)
     assert [note for note in notes if text.count(html.unescape(note)) > 1] == []

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import stratopt
+from stratopt.base.checks import as_list
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import printable, short_number
 from stratopt.base.notices import collected, notify
@@ -13,11 +14,13 @@ from stratopt.cli.flags.output import Output
 from stratopt.cli.flags.parsing import flag, given, parse_number, parse_sizes
 from stratopt.cli.flags.plotting import Plotting
 from stratopt.cli.flags.reading import File, Reading
-from stratopt.cli.flags.statistic import STATS, OutcomeFlags, StatisticFlags
+from stratopt.cli.flags.statistic import STATS, OutcomeFlags, StatisticFlags, design_labels
 from stratopt.cli.flags.stored_reading import with_stored_reading
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_LABEL_OPTIONS = ("by", "stratum", "post_stratum", "status")
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,23 @@ def _x_total(texts: list[str]) -> Any:
     if len(texts) > 1:
         notify(f"--x-total is given {len(texts)} times, and the last is used.")
     return parse_number("x_total", texts[-1])
+
+
+def _label_columns(y: list[str], options: dict[str, Any], record: Any) -> list[str]:
+    """Those of the sample and of the frame that serve as labels or ids."""
+    from stratopt.estimation.request import TABLES
+
+    names = [name for key in _LABEL_OPTIONS for name in as_list(options.get(key))]
+    if options["stat"] in TABLES:
+        names += y
+    if record is None:
+        return [*names, f"{options.get('prefix', '')}stratum"]
+    collected = record.get("collected", {})
+    names += [record["id"], collected.get("id"), *design_labels(record["design"])]
+    names += [
+        pair["name"] for pair in collected.get("remeasured", ()) if pair["from_frame"] in names
+    ]
+    return [name for name in names if name != f"{record['prefix']}stratum"]  # which is a number
 
 
 def _misstatement(row: "pd.Series[Any]", statistic: StatisticFlags) -> str:
@@ -140,15 +160,17 @@ def estimate(
     plotting.check(output.out, file, frame)
 
     def run(frame_reading: Reading) -> "pd.DataFrame":
-        known = None if frame is None else frame_reading.read(frame)
+        known = None if frame is None else frame_reading.read(frame, labels=labels)
         return stratopt.estimate(units, y, frame=known, **options)
 
     try:
         with collected() as notices:
-            units = reading.read(file)
-            if record is not None and (draw or record.exists()):
-                units.attrs["draw"] = load_record(record)
-                mark_sizes(units, units.attrs["draw"])
+            drawn = load_record(record) if record and (draw or record.exists()) else None
+            labels = _label_columns(y, options, drawn)
+            units = reading.read(file, labels=labels)
+            if drawn is not None:
+                units.attrs["draw"] = drawn
+                mark_sizes(units, drawn)
             table = with_stored_reading(
                 frame, Reading(), units.attrs.get("draw", {"reading": {}}), run
             )

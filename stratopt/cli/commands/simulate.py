@@ -8,7 +8,7 @@ from stratopt.base.formatting import printable
 from stratopt.cli.flags.output import Output
 from stratopt.cli.flags.parsing import flag, given
 from stratopt.cli.flags.reading import File, Reading
-from stratopt.cli.flags.statistic import STATS, StatisticFlags
+from stratopt.cli.flags.statistic import STATS, StatisticFlags, design_labels
 from stratopt.cli.flags.stored_reading import with_stored_reading
 from stratopt.cli.runner import announce_compiling
 
@@ -41,9 +41,10 @@ def simulate(
     output.check_table(file, design)
     options = {"stat": stat, **given(statistic, trials)}
     plan = stratopt.Design.load(design)
+    labels = [*(statistic.by or ()), *design_labels(plan.to_dict())]
 
     def run(reading: Reading) -> Any:
-        frame = reading.read(file)
+        frame = reading.read(file, labels=labels)
         announce_compiling()
         return stratopt.simulate(frame, plan, y, **options)
 

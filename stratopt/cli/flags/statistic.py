@@ -1,8 +1,10 @@
 """The flags that say what to estimate, and how to state its uncertainty."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from stratopt.base.checks import as_list
 from stratopt.base.errors import InputError
 
 from .parsing import flag
@@ -35,6 +37,11 @@ class OutcomeFlags:
         if len(codes) < len(pairs):
             raise InputError("--codes takes each code once: --codes 1=responded --codes 2=refused.")
         return {name: own for name, own in (("status", self.status), ("codes", codes)) if own}
+
+
+def design_labels(design: Mapping[str, Any]) -> list[str]:
+    """The columns whose labels place a unit in the strata of this design document."""
+    return [name for key in ("by", "stratum") for name in as_list(design["settings"].get(key))]
 
 
 STATS = "mean, total, proportion, variance, quantile"
