@@ -205,3 +205,63 @@ def test_the_size_variable_survives_the_sample_s_file(run, ending):
             how = "--stat", "total", "--estimator", "ratio", "--x", x, *known, "--json"
             (row,) = json.loads(run("estimate", f"c.{ending}", "--y", "y", *how).stdout)
             assert row["estimate"] == pytest.approx(2 * sizes.sum())
+
+
+def test_the_corn_survey_for_three_years(run, shared):
+    """As docs/fieldwork.md does it, with a new design each year and a quarter replaced."""
+    panel = pd.read_csv(shared / "data/ibge/corn_2000_2024_12states.csv")
+    panel = panel.loc[panel.year >= 2016, ["year", "uf", "ibge_code", "production_t"]]
+    learning = "--x", "production_t", "--id", "ibge_code", "--period", "year", "--strata", 4
+    drawing, earlier = ("--seed", 1, "--id", "ibge_code"), None
+    for year, cv in ((2022, "4%"), (2023, "3.5%"), (2024, "3%")):
+        panel[panel.year < year].to_csv("register.csv", index=False)
+        targets = "--cv", cv, "--response-rate", 0.85, "--min-n", 5
+        run("stratify", "register.csv", *learning, *targets, "--out", "d.json")
+        run("select", "register.csv", "--design", "d.json", *drawing, "--out", f"s{year}.csv")
+        sample, truth = pd.read_csv(f"s{year}.csv"), panel[panel.year == year]
+        if earlier is not None:
+            staying = earlier.ibge_code[earlier.weight > 1].isin(sample.ibge_code).mean()
+            assert 0.6 < staying < 0.85
+        drawing, earlier = ("--previous", f"s{year}.csv", "--replace", "25%"), sample
+        answers = truth[truth.ibge_code.isin(sample.ibge_code.sample(frac=0.85, random_state=1))]
+        answers[["ibge_code", "production_t"]].to_csv("a.csv", index=False)
+        run("collect", f"s{year}.csv", "a.csv", "--out", "c.csv")
+        total = "estimate", "c.csv", "--stat", "total", "--missing", "ratio", "--json"
+        assert "'production_t_answer'" in run(*total, "--y", "production_t", status=2).stderr
+        (row,) = json.loads(run(*total, "--y", "production_t_answer", "--out", "e.csv").stdout)
+        assert abs(row["estimate"] - truth.production_t.sum()) < 3 * row["se"]
+    extras = "--draw", "c.draw.json", "--estimates", "e.csv", "--out", "report.html", "--json"
+    found = json.loads(run("report", "register.csv", "--design", "d.json", *extras).stdout)
+    assert found["draw_replayed"]
+    assert [(k["promised_cv"], k["achieved_cv"]) for k in found["promises"]] == [(0.03, row["cv"])]
+    page, text = read()
+    assert "Book totals" not in text
+    assert "Share of the previous sample to replace 25%" in text
+    Path("s2024.draw.json").rename("sample.draw.json")
+    kept = "register.csv", "a.csv", "sample.draw.json", "design.json"
+    Path("d.json").rename("design.json")
+    assert reproduced(run, page, *kept) == [row]
+
+
+def test_the_audit_of_payments_that_have_no_id(run, shared):
+    """As docs/audit.md does it, with findings that list only the errors."""
+    path = shared / "data/frames/corporate_payments_2010.csv"
+    terms = "--x", "Amount", "--tolerable", "2%", "--expected", "0.4%"
+    run("audit", path, *terms, "--out", "d.json")
+    run("select", path, "--design", "d.json", "--seed", 7, "--out", "s.csv")
+    item = pd.read_csv("s.csv").iloc[10]
+    Path("a.csv").write_text(f"frame_row,audited\n{item.frame_row},0\n")
+    run("collect", "s.csv", "a.csv", "--unlisted", "correct", "--out", "c.csv")
+    book = "--y", "audited", "--stat", "total", "--estimator", "difference", "--x", "Amount"
+    limit = "--interval", "gamma", "--side", "upper", "--out", "e.csv", "--json"
+    (row,) = json.loads(run("estimate", "c.csv", *book, *limit).stdout)
+    extras = "--draw", "c.draw.json", "--estimates", "e.csv", "--out", "report.html"
+    run("report", path, "--design", "d.json", *extras)
+    page, text = read()
+    assert pd.read_csv(path).Amount[4736 - 1] == item.Amount
+    assert f"frame_row 4736 {item.stratum} {item.Amount:,.2f}" in text
+    assert f"projected misstatement is {item.Amount * item.weight:,.2f}, and" in text
+    assert f"upper limit is {row['misstatement_limit']:,.2f}. That is within" in text
+    assert "--expected 1971814.96692 " in page
+    pd.read_csv("e.csv").assign(misstatement_limit=1).to_csv("e.csv", index=False)
+    assert "was changed after" in run("report", path, "--design", "d.json", *extras).stderr
