@@ -194,7 +194,7 @@ def test_a_search_cut_short_reports_a_true_gap(monkeypatch):
         assert not design.optimal
         assert design.lower_bound <= optimum <= design.objective
         assert design.gap == pytest.approx(1 - design.lower_bound / design.objective)
-        assert "Not proven optimal" in repr(design)
+        assert ("Not proven optimal" if "n" in target else "of the least possible") in repr(design)
 
 
 def test_time_limit_returns_the_best_design_so_far():
