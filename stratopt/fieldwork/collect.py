@@ -123,7 +123,8 @@ def _collect(request: CollectRequest) -> pd.DataFrame:
             f"{counted(len(silent), 'id is', 'ids are')} unanswered, and counted as refused: "
             f"{ids_text(units[id], silent)}."
         )
-        if record is not None and "audit" in record["design"]["details"] and (row < 0).any():
+        is_audit = record is not None and "audit" in record["design"]["details"]
+        if is_audit and (row[silent] < 0).any():
             notify("If the findings list only the errors, give unlisted='correct' (--unlisted).")
         echoes = [repr(name) for name in answers.columns if name not in (*names, their_id)]
         if echoes and status is None and (row[silent] >= 0).any():
@@ -145,8 +146,8 @@ def _collect(request: CollectRequest) -> pd.DataFrame:
     fixed = _fixed_columns(units, record, prefix, [id, x])
     result, remeasured = joined(units, answers, row, names, fixed)
     renamed = {pair.name: pair.answer for pair in remeasured}
-    findings = [renamed.get(str(name), name) for name in names if name != status]
-    count_as_correct(result, is_correct, findings, x)
+    findings = answers[[name for name in names if name != status]]
+    count_as_correct(result, is_correct, findings, renamed, x)
     result[prefix + OUTCOME_COLUMN] = pd.Categorical.from_codes(
         outcome, pd.Index(OUTCOMES), validate=False
     )

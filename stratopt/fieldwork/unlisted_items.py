@@ -1,7 +1,7 @@
 """Findings that list only the errors: what the items without a row get."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -27,39 +27,45 @@ def _fault_of(table: pd.DataFrame, name: Hashable) -> str:
     return ""
 
 
-def _roles(
-    result: pd.DataFrame, columns: list[Hashable], book: Hashable | None
-) -> tuple[list[Hashable], list[Hashable]]:
+def _roles(findings: pd.DataFrame, book: Hashable | None) -> tuple[list[Hashable], list[Hashable]]:
     """The columns of audited values, and those of errors. Only a name can tell which is which."""
-    amounts = [name for name in columns if not _fault_of(result, name)]
-    errors = [name for name in amounts if _ERROR_NAME.search(str(name))]
-    audited = [
+    faults = {name: _fault_of(findings, name) for name in findings.columns}
+    named = [
         name
-        for name in amounts
-        if name not in errors and (_AUDITED_NAME.search(str(name)) or name == f"{book}_answer")
+        for name in faults
+        if name == book or _ERROR_NAME.search(str(name)) or _AUDITED_NAME.search(str(name))
     ]
-    if audited or errors:
-        return audited, errors
-    if named := [
-        name for name in columns if _ERROR_NAME.search(str(name)) or _AUDITED_NAME.search(str(name))
-    ]:
-        raise InputError(f"{_fault_of(result, named[0])} {_NAMING}")
+    amounts = [name for name in named or faults if not faults[name]]
+    if named and amounts:
+        errors = [name for name in amounts if name != book and _ERROR_NAME.search(str(name))]
+        return [name for name in amounts if name not in errors], errors
     if len(amounts) == 1:
         return amounts, []
-    if amounts:
-        cause = f"cannot tell which of {listing(map(repr, amounts))} holds the findings"
+    if named:
+        cause = faults[named[0]]
+    elif amounts:
+        cause = f"unlisted='correct' cannot tell which of {listing(map(repr, amounts))} to fill in."
     else:
-        cause = "needs a column of findings with nothing but numbers, and the answers have none"
-    raise InputError(f"unlisted='correct' {cause}. {_NAMING}")
+        cause = "unlisted='correct' needs a column of findings that holds nothing but numbers."
+    raise InputError(f"{cause} {_NAMING}")
 
 
 def count_as_correct(
-    result: pd.DataFrame, unlisted: Mask, columns: list[Hashable], book: Hashable | None
+    result: pd.DataFrame,
+    unlisted: Mask,
+    findings: pd.DataFrame,
+    renamed: Mapping[str, str],
+    book: Hashable | None,
 ) -> None:
-    """In the answers' `columns`, give unlisted items their book value, or an error of 0."""
+    """Give unlisted items their book value, or an error of 0, in the result's columns of findings.
+
+    `renamed` has the result's name for those that `collect` gave another.
+    """
     if not unlisted.any():
         return
-    audited, errors = _roles(result, columns, book)
+    audited, errors = (
+        [renamed.get(str(name), name) for name in names] for names in _roles(findings, book)
+    )
     if audited and book is None:
         raise InputError(
             f"unlisted='correct' needs book values for {audited[0]!r}, and takes them from the "

@@ -69,7 +69,9 @@ def test_by_default_it_is_a_refusal_and_the_option_is_named(items, findings):
 
 def test_an_empty_row_is_an_item_that_was_not_examined(items, findings):
     listed = pd.concat([findings[["frame_row", "error"]], items[["frame_row"]][:1]])
-    result = so.collect(items, listed, unlisted="correct")
+    result, told = notices(so.collect, items, listed, unlisted="correct")
+    assert "1 id is unanswered" in told
+    assert "give unlisted" not in told
     assert result.field_outcome[:2].tolist() == ["refused", "responded"]
     assert np.isnan(result.error.iloc[0])
 
@@ -80,7 +82,7 @@ def test_an_empty_row_is_an_item_that_was_not_examined(items, findings):
         (lambda rows: rows.assign(frame_row=[rows.frame_row.iloc[0], 0]), "unknown id: 0.*hide"),
         (lambda rows: rows.set_axis(["frame_row", "a", "b", "c"], axis=1), "cannot tell which"),
         (lambda rows: rows[["frame_row"]].assign(remark="seen"), "nothing but numbers"),
-        (lambda rows: rows[["frame_row"]].assign(error=["5", "five"], code=1), "'five'"),
+        (lambda rows: rows[["frame_row"]].assign(error=["5", "five"], code=1), "'five' in row 2"),
     ],
 )
 def test_findings_that_could_hide_an_error_are_refused(items, findings, change, text):
