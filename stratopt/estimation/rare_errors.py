@@ -40,7 +40,7 @@ def gamma_limits(request: Statistic, domain: Domain, y: Floats, book: Book) -> D
         (domain.sampling.heaviest * book.largest)[domain.possible_strata].max(), z.max(initial=0)
     )
     exact, squares, share = float(amounts[~domain.sampled].sum()), float(z @ z), level(request)
-    seen = float(amounts[domain.sampled].sum()) * domain.sampling.unit
+    seen = float(amounts[domain.sampled].sum()) if domain.sampling.fpc else 0.0
     low = exact + max(_gamma(1 - share, z.sum(), squares), seen)
     high = exact + _gamma(share, z.sum() + w, squares + w * w)
     if book.x is not None and (amounts > np.abs(book.x) * (1 + 1e-9)).any():

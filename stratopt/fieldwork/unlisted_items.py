@@ -29,7 +29,7 @@ def _fault_of(table: pd.DataFrame, name: Hashable) -> str:
 
 def _roles(findings: pd.DataFrame, book: Hashable | None) -> tuple[list[Hashable], list[Hashable]]:
     """The columns of audited values, and those of errors. Only a name can tell which is which."""
-    faults = {name: _fault_of(findings, name) for name in findings.columns}
+    faults: dict[Hashable, str] = {name: _fault_of(findings, name) for name in findings.columns}
     named = [
         name
         for name in faults

@@ -203,8 +203,13 @@ def estimate_notices(tables: Sequence[Estimates]) -> dict[str, str]:
     for number, (_, workings) in enumerate(tables, 1):
         for notice in dict.fromkeys(workings["notices"] if workings else ()):
             numbers.setdefault(notice, []).append(number)
-    texts = {}
+    texts, openings = {}, set()
     for notice, about in numbers.items():
+        # Notices that name the same units may differ only in what follows the list.
+        opening, _, rest = notice.partition("). ")
+        is_repeat = rest and opening.startswith("No value from") and opening in openings
+        text = f"For the same take-all units: {rest}" if is_repeat else notice
+        openings.add(opening)
         where = f"{'Table' if len(about) == 1 else 'Tables'} {listing(about, len(about))}: "
-        texts[notice] = notice if len(about) == len(tables) else where + notice
+        texts[notice] = text if len(about) == len(tables) else where + text
     return texts

@@ -156,7 +156,7 @@ def _remade(subject: Subject, units: Matched | None) -> tuple[Recipe | str, bool
 
 def _collected(checked: Checked) -> dict[str, Any] | None:
     """What `collect` recorded, from the estimates or from the draw."""
-    sources = [*(own.workings or {} for own in checked.estimates), checked.record or {}]
+    sources = [*(workings or {} for _, workings in checked.estimates), checked.record or {}]
     return next(filter(None, (source.get("collected") for source in sources)), None)
 
 

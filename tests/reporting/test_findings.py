@@ -14,6 +14,7 @@ import pytest
 import stratopt as so
 
 from ..conftest import EXAMPLE
+from ..estimation.samples import toy
 from .test_report import HOSTILE, block, chromium, commands
 
 
@@ -160,3 +161,12 @@ def test_ten_strata_get_ten_colours(farms):
     colours = [np.array(band.get_facecolor()) for band in ax.patches]
     assert len(colours) == 10
     assert min(np.linalg.norm(a - b) for a, b in itertools.combinations(colours, 2)) > 0.25
+
+
+def test_units_that_two_notices_name_are_listed_once(write):
+    frame, design, sample = toy()
+    answered = so.collect(sample, sample[["id"]].assign(z=2 * sample.x)[:-1])
+    tables = [so.estimate(answered, "z", missing=rule) for rule in ("ratio", "reweight")]
+    text = write(frame, design, estimates=tables)[1]
+    assert text.count("No value from 1 take-all unit: id 999") == 1
+    assert "Table 2: For the same take-all units: The other units of the stratum stand" in text
