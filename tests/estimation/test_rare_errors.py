@@ -147,12 +147,12 @@ def test_where_an_answer_is_rare_only_in_one_stratum_beta_names_gamma_which_hold
         for k in counts
     ]
     chance, truth = stats.hypergeom.pmf(counts, 1146, 126, 43), 0.2
-    beta, told = zip(*(notices(one, own, side="upper", **BETA) for own in samples), strict=True)
+    beta, told = zip(*(notices(one, rows, side="upper", **BETA) for rows in samples), strict=True)
     misses = np.array([row.ci_high < truth for row in beta])
     assert chance @ misses > 0.1
     assert all("Use interval='gamma'" in told[k] for k in np.flatnonzero(misses))
     limits = pd.concat(
-        quietly(own, stat="proportion", interval="gamma", confidence=0.9) for own in samples
+        quietly(rows, stat="proportion", interval="gamma", confidence=0.9) for rows in samples
     )
     assert min(chance @ (limits.ci_high >= truth), chance @ (limits.ci_low <= truth)) >= 0.95
     quietly(sample_of(a=(2980, np.arange(40) < 15), b=(874, np.arange(147) < 60)), **BETA)
