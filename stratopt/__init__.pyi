@@ -15,8 +15,8 @@ from .models.forms import LogLinear as LogLinear
 from .models.forms import RandomReplacement as RandomReplacement
 from .models.history import History as History
 from .planners.by_category import allocate as allocate
-from .planners.by_domain import stratify_domains as stratify_domains
 from .planners.by_size import stratify as stratify
+from .planners.by_size import stratify_domains as stratify_domains
 from .planners.for_audit import plan_audit as plan_audit
 from .planners.from_distribution import stratify_distribution as stratify_distribution
 from .planners.from_summaries import allocate_sizes as allocate_sizes

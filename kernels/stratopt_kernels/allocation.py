@@ -5,8 +5,10 @@ import numpy as np
 from .costs import best_units
 from .jit import Record, Records, inline, kernel, step
 
-# A stratum's variance is spread (size - units) / units; spread is N S².
-SHARE = np.dtype([(name, "f8") for name in ("spread", "size", "least", "most", "cost", "units")])
+# A stratum's variance is spread (population - units) / units; spread is N S².
+SHARE = np.dtype(
+    [(name, "f8") for name in ("spread", "population", "least", "most", "cost", "units")]
+)
 
 BUDGET, VARIANCE, PRICED = range(3)
 
@@ -14,12 +16,12 @@ BUDGET, VARIANCE, PRICED = range(3)
 @inline
 def _gain(share: Record, units: float) -> float:
     """The variance that one more unit saves, for each unit of cost."""
-    return float(share.spread * share.size / (units * (units + 1) * share.cost))
+    return float(share.spread * share.population / (units * (units + 1) * share.cost))
 
 
 @inline
 def _units_at(share: Record, price: float) -> float:
-    return best_units(share.spread * share.size, price * share.cost, share.least, share.most)
+    return best_units(share.spread * share.population, price * share.cost, share.least, share.most)
 
 
 @inline
@@ -35,7 +37,7 @@ def totals(shares: Records) -> tuple[float, float]:
         share = shares[h]
         cost += share.cost * share.units
         if share.spread > 0:
-            variance += share.spread * (share.size - share.units) / share.units
+            variance += share.spread * (share.population - share.units) / share.units
     return cost, variance
 
 

@@ -1,18 +1,25 @@
-"""The best tree of cuts on a grid, and the best place for one cut, at given prices.
+"""The best tree of cuts on a grid, at given prices.
 
 A box is an interval of cells on each axis. An axis's intervals are numbered by length and then by
 start, so a box comes after every part of it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .costs import best_units
-from .jit import Floats, Ints, Record, Records, inline, kernel, step
-from .segments import MOMENTS, Moments, load, merge, store
+from .jit import Floats, Ints, Record, Records, allocating, inline, kernel, step
+from .segments import MOMENTS, load, merge, store
 
-LEAF = np.dtype(
-    [(name, "f8") for name in ("min_n", "max_n", "min_size", "ddof", "cost", "response")]
-)
+# A tree lists its cuts from the top, and those below a cut before those above it. Each has these
+# three numbers: its axis, the last rank below it, and the number of strata below it.
+AXIS, RANK, BELOW, CUT_WIDTH = range(4)
+
+
+class Lattice(NamedTuple):
+    shape: Ints  # the cells along each axis
+    strides: Ints  # between the numbers of two boxes that differ on one axis; then their count
 
 
 @inline
@@ -21,7 +28,7 @@ def _interval(cells: int, start: int, length: int) -> int:
 
 
 @step
-def _advance(shape: Ints, starts: Ints, lengths: Ints) -> None:
+def advance(shape: Ints, starts: Ints, lengths: Ints) -> None:
     """On to the next box. The first axis runs fastest."""
     for axis in range(len(shape)):
         starts[axis] += 1
@@ -35,47 +42,51 @@ def _advance(shape: Ints, starts: Ints, lengths: Ints) -> None:
 
 
 @inline
-def _parts(box: int, stride: int, cells: int, start: int, length: int, cut: int) -> tuple[int, int]:
+def halves(
+    lattice: Lattice, box: int, axis: int, start: int, length: int, cut: int
+) -> tuple[int, int]:
     """The two boxes made by a cut after the first `cut` cells of an axis."""
+    cells, stride = lattice.shape[axis], lattice.strides[axis]
     rest = box - stride * _interval(cells, start, length)
     lower, upper = _interval(cells, start, cut), _interval(cells, start + cut, length - cut)
     return rest + stride * lower, rest + stride * upper
 
 
+@step
+def two_parts(lattice: Lattice, box: int, starts: Ints, lengths: Ints) -> tuple[int, int]:
+    """Two boxes that make up this one; -1 if it is a single cell."""
+    for axis in range(len(lengths)):
+        if lengths[axis] > 1:
+            return halves(lattice, box, axis, starts[axis], lengths[axis], lengths[axis] - 1)
+    return -1, -1
+
+
 @kernel
-def fill_boxes(
-    shape: Ints, strides: Ints, cell: Ints, value: Floats, noise: Floats, ddof: float, out: Floats
-) -> None:
-    """`out` gets each box's size, and its N S² of one variable. `cell` is each unit's own box."""
+def fill_boxes(lattice: Lattice, cell: Ints, moments: Records, ddof: float, out: Floats) -> None:
+    """`out` gets each box's size, and its N S² of one variable. moments[i] lie in box cell[i]."""
     boxes = np.zeros(out.shape[1], MOMENTS)
     for i in range(len(cell)):
-        store(
-            boxes[cell[i]], merge(load(boxes[cell[i]]), Moments(1.0, value[i], 0.0, 0.0, noise[i]))
-        )
-    starts, lengths = np.zeros(len(shape), np.int64), np.ones(len(shape), np.int64)
-    for box in range(len(boxes)):
-        for axis in range(len(shape)):
-            if lengths[axis] > 1:
-                length = lengths[axis]
-                lower, upper = _parts(
-                    box, strides[axis], shape[axis], starts[axis], length, length - 1
-                )
-                store(boxes[box], merge(load(boxes[lower]), load(boxes[upper])))
-                break
-        own = boxes[box]
-        out[0, box] = own.units
-        out[1, box] = own.squares * own.units / max(own.units - ddof, 1.0) + own.noise
-        _advance(shape, starts, lengths)
+        store(boxes[cell[i]], merge(load(boxes[cell[i]]), load(moments[i])))
+    starts, lengths = np.zeros(len(lattice.shape), np.int64), np.ones(len(lattice.shape), np.int64)
+    for number in range(len(boxes)):
+        lower, upper = two_parts(lattice, number, starts, lengths)
+        if lower >= 0:
+            store(boxes[number], merge(load(boxes[lower]), load(boxes[upper])))
+        box = boxes[number]
+        out[0, number] = box.units
+        out[1, number] = box.squares * box.units / max(box.units - ddof, 1.0) + box.noise
+        advance(lattice.shape, starts, lengths)
 
 
 @inline
-def _leaf_cost(leaf: Record, size: float, spread: float, price: float) -> float:
-    if size < leaf.min_size:
+def leaf_cost(stage: Record, size: float, spread: float, price: float) -> float:
+    """The least of variance + price * cost for one stratum; infinite if it is too small."""
+    if size < stage.min_size:
         return np.inf
-    weight = spread * size / leaf.response
-    units = best_units(weight, price * leaf.cost, leaf.min_n, min(leaf.max_n, size))
-    responding = units * leaf.response
-    return float(price * leaf.cost * units + spread * (size - responding) / responding)
+    weight = spread * size / stage.response
+    units = best_units(weight, price * stage.cost, stage.min_n, min(stage.max_n, size))
+    responding = units * stage.response
+    return float(price * stage.cost * units + spread * (size - responding) / responding)
 
 
 @inline
@@ -87,85 +98,80 @@ def _combine(lower: Floats, upper: Floats, out: Floats) -> None:
         out[more] = least
 
 
-@kernel
-def fill_trees(
-    shape: Ints,
-    strides: Ints,
-    sizes: Floats,
-    spreads: Floats,
-    leaves: Records,
-    price: float,
-    best: Floats,
+@allocating
+def price_boxes(
+    lattice: Lattice, sizes: Floats, spreads: Floats, stage: Record, price: float, best: Floats
 ) -> None:
     """best[box, l] gets the least priced cost of cutting a box into l + 1 strata."""
-    leaf, count = leaves[0], best.shape[1]
+    shape, count = lattice.shape, best.shape[1]
     starts, lengths = np.zeros(len(shape), np.int64), np.ones(len(shape), np.int64)
     for box in range(len(sizes)):
-        own, most = best[box], count
+        costs, most, cells = best[box], count, 1
         for axis in range(len(shape)):  # each inner side needs a stratum beyond it
             most -= (starts[axis] > 0) + (starts[axis] + lengths[axis] < shape[axis])
-        most = min(most, int(sizes[box] / leaf.min_size))
+            cells *= lengths[axis]
+        most = min(most, cells, int(sizes[box] / stage.min_size))
         for more in range(count):
-            own[more] = np.inf
-        own[0] = _leaf_cost(leaf, sizes[box], spreads[box], price)
-        for axis in range(len(shape) if most > 1 else 0):
-            for cut in range(1, lengths[axis]):
-                lower, upper = _parts(
-                    box, strides[axis], shape[axis], starts[axis], lengths[axis], cut
-                )
-                _combine(best[lower], best[upper], own[1:most])
-        _advance(shape, starts, lengths)
+            costs[more] = np.inf
+        costs[0] = leaf_cost(stage, sizes[box], spreads[box], price)
+        if most > 1:
+            _cut_box(lattice, box, starts, lengths, best, most)
+        advance(shape, starts, lengths)
 
 
 @step
-def _shift(sums: Floats, values: Floats, noise: float, sign: float) -> None:
-    """`sums` holds a stratum's size, noise and squares, then each variable's sum."""
-    sums[0] += sign
-    sums[1] += sign * noise
-    for k in range(len(values)):
-        sums[2] += sign * values[k] * values[k]
-        sums[3 + k] += sign * values[k]
+def _cut_box(
+    lattice: Lattice, box: int, starts: Ints, lengths: Ints, best: Floats, most: int
+) -> None:
+    for axis in range(len(lengths)):
+        for cut in range(1, lengths[axis]):
+            lower, upper = halves(lattice, box, axis, starts[axis], lengths[axis], cut)
+            _combine(best[lower], best[upper], best[box, 1:most])
 
 
-@step
-def _sums_cost(leaf: Record, sums: Floats, price: float) -> float:
-    size, squares = sums[0], sums[2]
-    for k in range(3, len(sums)):
-        squares -= sums[k] * sums[k] / max(size, 1.0)
-    spread = max(squares, 0.0) * size / max(size - leaf.ddof, 1.0) + max(sums[1], 0.0)
-    return _leaf_cost(leaf, size, spread, price)
+@allocating
+def trace_boxes(lattice: Lattice, best: Floats, lines: Ints, count: int, tree: Ints) -> None:
+    """Write the best tree of `count` strata. lines[axis, i] is the last rank in cell i."""
+    axes = len(lattice.shape)
+    # For each cut, once its parent is known: its box, its strata, and the box's intervals.
+    boxes, counts = np.empty(count, np.int64), np.empty(count, np.int64)
+    starts, lengths = np.zeros((count, axes), np.int64), np.empty((count, axes), np.int64)
+    boxes[0], counts[0] = len(best) - 1, count
+    for axis in range(axes):
+        lengths[0, axis] = lattice.shape[axis]
+    for node in range(count - 1):
+        least, strata, chosen = np.inf, counts[node], (0, 1, 1, 0, 0)
+        for axis in range(axes):
+            start, length = starts[node, axis], lengths[node, axis]
+            for cut in range(1, length):
+                lower, upper = halves(lattice, boxes[node], axis, start, length, cut)
+                for below in range(1, strata):
+                    cost = best[lower, below - 1] + best[upper, strata - below - 1]
+                    if cost < least:
+                        least, chosen = cost, (axis, cut, below, lower, upper)
+        axis, cut, below, lower, upper = chosen
+        tree[CUT_WIDTH * node + AXIS], tree[CUT_WIDTH * node + BELOW] = axis, below
+        tree[CUT_WIDTH * node + RANK] = lines[axis, starts[node, axis] + cut - 1]
+        for is_above in range(2):
+            child, held = (node + below, strata - below) if is_above else (node + 1, below)
+            if held > 1:
+                boxes[child], counts[child] = upper if is_above else lower, held
+                for other in range(axes):
+                    starts[child, other] = starts[node, other]
+                    lengths[child, other] = lengths[node, other]
+                starts[child, axis] += cut if is_above else 0
+                lengths[child, axis] = lengths[node, axis] - cut if is_above else cut
 
 
 @kernel
-def best_place(
-    rank: Ints,
-    sides: Ints,
-    values: Floats,
-    noise: Floats,
-    leaves: Records,
-    price: float,
-    count: int,
-) -> int:
-    """How many units should lie below a cut; 0 if no place leaves every stratum large enough.
+def fill_trees(
+    lattice: Lattice, sizes: Floats, spreads: Floats, stages: Records, price: float, best: Floats
+) -> None:
+    """`price_boxes`, for strata that are all like the first stage."""
+    price_boxes(lattice, sizes, spreads, stages[0], price, best)
 
-    Units come in order of `rank`, with their priced `values`. `sides` has each one's stratum if it
-    lies below the cut, and if above. Plain sums will do, since the tree is scored again.
-    """
-    leaf, sums, costs = leaves[0], np.zeros((count, 3 + values.shape[1])), np.empty(count)
-    for i in range(len(rank)):
-        _shift(sums[sides[1, i]], values[i], noise[i], 1.0)
-    for h in range(count):
-        costs[h] = _sums_cost(leaf, sums[h], price)
-    place, least = 0, np.inf
-    for i in range(len(rank) - 1):
-        for side in range(2):
-            h = sides[side, i]
-            _shift(sums[h], values[i], noise[i], 1.0 - 2 * side)
-            costs[h] = _sums_cost(leaf, sums[h], price)
-        if rank[i] != rank[i + 1]:
-            total = 0.0
-            for h in range(count):
-                total += costs[h]
-            if total < least:
-                place, least = i + 1, total
-    return place
+
+@kernel
+def trace_tree(lattice: Lattice, best: Floats, lines: Ints, count: int, tree: Ints) -> None:
+    """`trace_boxes`, for Python."""
+    trace_boxes(lattice, best, lines, count, tree)

@@ -47,8 +47,8 @@ def leave_out(
     """Fill `table` for strata that are all like the first, and sampled over `longest` cuts at most.
 
     `table` starts infinite but for its origin, with a spare last row. `limits` holds the variance
-    to beat and the work left. Returns the least that a longer stratum would add for a unit left
-    out; 0 if the work ran out.
+    to beat, the work left, and a flag by which another thread stops this. Returns the least that a
+    longer stratum would add for a unit left out; 0 if it did not finish.
     """
     stage: Record = stages[0]
     last, settled, least, longer = len(cuts) - 1, 0, table[len(cuts)], np.inf
@@ -72,6 +72,6 @@ def leave_out(
                     break
                 _extend(table, cut, stop, left_out, variance)
                 limits[1] -= least.size
-        if limits[1] < 0:
+        if limits[1] < 0 or limits[2]:
             return 0.0
     return longer

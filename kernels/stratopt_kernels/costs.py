@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Ints, Record, Records, brief, inline
-from .segments import Moments, Rows, segment
+from .jit import Record, inline
+from .segments import Moments
 
 SAMPLED, TAKE_ALL, TAKE_NONE, PROPORTIONAL = range(4)
 
@@ -14,9 +14,9 @@ STAGE = np.dtype(
     + [(name, "f8") for name in ("min_n", "max_n", "min_size", "min_distinct", "ddof")]
     + [(name, "f8") for name in ("cost", "response", "survival", "bias_penalty")]
     + [("toll", "f8")]  # added to the variance for each unit of the total; values must be >= 0
+    # A stratum is cut from its domain's main part, or is some whole parts: a bit for each.
+    + [("is_cut", "i8"), ("parts", "i8")]
 )
-# `spread` is N S². Every figure allows for the stage's survival rate.
-STRATUM = np.dtype([(name, "f8") for name in ("mean", "units", "squares", "noise", "spread")])
 
 
 class Term(NamedTuple):
@@ -70,17 +70,6 @@ def exact_term(stage: Record, moments: Moments) -> Term:
     spread = squares * divisor_factor(stage, units) + noise_of(stage, moments)
     sampling, fixed = weights_of(stage)
     return Term(units, units, sampling * spread, 0.0, fixed * spread + stage.toll * total, 0.0)
-
-
-@brief
-def describe(rows: Rows, stages: Records, cuts: Ints, out: Records) -> None:
-    """Fill a STRATUM for each stage."""
-    for h in range(len(stages)):
-        stage, stratum, moments = stages[h], out[h], segment(rows, cuts[h], cuts[h + 1])
-        stratum.units, stratum.noise = moments.units, noise_of(stage, moments)
-        stratum.mean = stage.survival * (moments.anchor + moments.offset)
-        stratum.squares = moments.squares * stage.survival * stage.survival
-        stratum.spread = stratum.squares * divisor_factor(stage, moments.units) + stratum.noise
 
 
 @inline

@@ -1,6 +1,6 @@
 """Which cuts are allowed: never inside a tie, and leaving every stratum large enough."""
 
-from .jit import Floats, Ints, Record, Records, brief, inline, step
+from .jit import Floats, Ints, Record, Records, inline, step
 from .segments import Rows, units_before
 
 
@@ -49,7 +49,7 @@ def is_large_enough(rows: Rows, stage: Record, start: int, stop: int) -> bool:
     return True
 
 
-@brief
+@step
 def fill_latest_cuts(rows: Rows, stages: Records, latest: Ints) -> int:
     """Make each stratum as small as it may be, from the top. Returns how many strata fit."""
     latest[len(stages)] = len(rows.key)
@@ -68,7 +68,7 @@ def fill_latest_cuts(rows: Rows, stages: Records, latest: Ints) -> int:
     return len(stages)
 
 
-@brief
+@step
 def repair(rows: Rows, stages: Records, latest: Ints, cuts: Ints) -> None:
     """Move `cuts` no further than it takes to make them a valid stratification."""
     for h in range(1, len(stages)):

@@ -1,5 +1,7 @@
 """The shortest path of exactly L arcs over all cuts: O(L K²) time and O(L K) memory."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .jit import Floats, Ints, inline, kernel, step
@@ -8,6 +10,21 @@ from .prefix import centred_moments
 PROPORTIONAL, NEYMAN = 0, 1  # a stratum costs N S², or N S
 
 _SIZE, _HIGH, _LOW, _SQUARES = range(4)
+
+
+class Rule(NamedTuple):
+    """What a stratum costs, as `shortest_path` describes it."""
+
+    root: bool
+    ddof: float
+    min_size: float
+    factors: Floats
+
+
+class Paths(NamedTuple):
+    cells: Floats  # the moments of each entry
+    open_arcs: Floats  # those of the stratum from each entry to the last one added
+    best: Floats  # the least cost of so many strata, up to each cut
 
 
 @inline
@@ -44,6 +61,51 @@ def _least_sum(reached: Floats, costs: Floats, scale: float) -> float:
 
 
 @kernel
+def start_paths(prefix: Floats, strata: int) -> Paths:
+    """Before any entry has been added."""
+    count = len(prefix) - 1
+    cells = np.empty((4, count))
+    for k in range(count):
+        size, mean, squares = centred_moments(prefix, k, k + 1)
+        cells[_SIZE, k], cells[_SQUARES, k] = size, squares
+        cells[_HIGH, k], cells[_LOW, k] = mean
+    best = np.full((strata + 1, count + 1), np.inf)
+    best[0, 0] = 0.0
+    return Paths(cells, np.zeros((3, count)), best)
+
+
+@kernel
+def extend_paths(paths: Paths, rule: Rule, first: int, last: int) -> None:
+    """Add the entries from `first` to before `last`. All earlier ones must have been added."""
+    best, strata, count = paths.best, len(rule.factors), paths.cells.shape[1]
+    sizes, sums, row = paths.open_arcs[0], paths.open_arcs[2], np.empty(count)
+    for stop in range(first + 1, last + 1):
+        _extend(paths.cells, paths.open_arcs, stop - 1)
+        for i in range(stop):
+            row[i] = _arc_cost(sizes[i], sums[i], rule.root, rule.ddof, rule.min_size)
+        best[1, stop] = rule.factors[0] * row[0]
+        for h in range(1, strata if stop == count else strata - 1):
+            best[h + 1, stop] = _least_sum(best[h], row[:stop], rule.factors[h])
+
+
+@kernel
+def trace_path(prefix: Floats, paths: Paths, rule: Rule, cuts: Ints) -> float:
+    """Once every entry has been added, fill `cuts` with the best path, and return its cost."""
+    best, strata, count = paths.best, len(rule.factors), paths.cells.shape[1]
+    if best[strata, count] == np.inf:
+        return np.inf
+    cuts[strata] = count
+    for h in range(strata - 1, -1, -1):
+        least = np.inf
+        for i in range(cuts[h + 1]):
+            size, _, squares = centred_moments(prefix, i, np.int64(cuts[h + 1]))  # type: ignore[arg-type]
+            cost = _arc_cost(size, squares, rule.root, rule.ddof, rule.min_size)
+            if best[h, i] + rule.factors[h] * cost < least:
+                least, cuts[h] = best[h, i] + rule.factors[h] * cost, i
+    return float(best[strata, count])
+
+
+@kernel
 def shortest_path(
     prefix: Floats,
     cuts: Ints,
@@ -67,29 +129,6 @@ def shortest_path(
             if len(scales) != strata or not 0 < scales[h] < np.inf:
                 raise ValueError("give one positive scale for each stratum")
             factors[h] = scales[h]
-    cells, open_arcs, row = np.empty((4, count)), np.zeros((3, count)), np.empty(count)
-    for k in range(count):
-        size, mean, squares = centred_moments(prefix, k, k + 1)
-        cells[_SIZE, k], cells[_SQUARES, k] = size, squares
-        cells[_HIGH, k], cells[_LOW, k] = mean
-    best = np.full((strata + 1, count + 1), np.inf)
-    best[0, 0] = 0.0
-    sizes, sums = open_arcs[0], open_arcs[2]
-    for stop in range(1, count + 1):
-        _extend(cells, open_arcs, stop - 1)
-        for i in range(stop):
-            row[i] = _arc_cost(sizes[i], sums[i], root, ddof, min_size)
-        best[1, stop] = factors[0] * row[0]
-        for h in range(1, strata if stop == count else strata - 1):
-            best[h + 1, stop] = _least_sum(best[h], row[:stop], factors[h])
-    if best[strata, count] == np.inf:
-        return np.inf
-    cuts[strata] = count
-    for h in range(strata - 1, -1, -1):
-        least = np.inf
-        for i in range(cuts[h + 1]):
-            size, _, squares = centred_moments(prefix, i, np.int64(cuts[h + 1]))  # type: ignore[arg-type]
-            total = best[h, i] + factors[h] * _arc_cost(size, squares, root, ddof, min_size)
-            if total < least:
-                least, cuts[h] = total, i
-    return float(best[strata, count])
+    paths, rule = start_paths(prefix, strata), Rule(root, float(ddof), float(min_size), factors)
+    extend_paths(paths, rule, np.int64(0), count)
+    return trace_path(prefix, paths, rule, cuts)

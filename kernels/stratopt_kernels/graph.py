@@ -83,19 +83,26 @@ def _include(rows: Rows, block: Record, row: int) -> None:
 
 @step
 def _scan_block(rows: Rows, block: Record) -> None:
+    """Find a block's extremes, its outlier, and how far its running sums stray from a line."""
     variance = block.squares / block.units
     total, squares, greatest = 0.0, 0.0, OUTLYING * block.squares
     for i in range(block.lo, block.hi):
-        value = rows.value[i]
-        block.low, block.high = min(block.low, value), max(block.high, value)
-        if len(rows.noise):
-            block.least_noise = min(block.least_noise, rows.noise[i])
+        _include(rows, block, i)
         units = units_before(rows, i + 1) - units_before(rows, i)
-        distance = (value - block.anchor) - block.offset
+        distance, within = (rows.value[i] - block.anchor) - block.offset, 0.0
+        if len(rows.link) and rows.link[i]:
+            bucket = rows.buckets[rows.link[i]]
+            distance, within = distance + bucket.offset, bucket.squares
+            if bucket.is_open:  # a cut inside it may take any of its units
+                reach = max(abs(total), abs(total + units * distance)) + np.sqrt(units * within) / 2
+                block.sum_drift = max(block.sum_drift, reach)
+                most = squares + within + units * distance * distance
+                block.squares_excess = max(block.squares_excess, most)
+                block.squares_shortfall = max(block.squares_shortfall, units * variance - squares)
         total += units * distance
-        if units * distance * distance > greatest:
-            greatest, block.outlier = units * distance * distance, i
-        squares += units * (distance * distance - variance)
+        if within + units * distance * distance > greatest:
+            greatest, block.outlier = within + units * distance * distance, i
+        squares += within + units * (distance * distance - variance)
         if i + 1 < block.hi and rows.key[i] != rows.key[i + 1]:
             block.sum_drift = max(block.sum_drift, abs(total))
             block.squares_excess = max(block.squares_excess, squares)
@@ -109,12 +116,11 @@ def _fill_block(rows: Rows, block: Record, boundary: int, lo: int, hi: int) -> N
     store(block, segment(rows, lo, hi))
     block.low = block.high = block.least_noise = 0.0
     block.sum_drift = block.squares_excess = block.squares_shortfall = 0.0
-    block.scanned = hi > lo and not (rows.monotone or len(rows.link))
+    block.scanned = hi > lo and not rows.monotone
     if hi > lo:
         block.low, block.high, block.least_noise = np.inf, -np.inf, np.inf
-        stride = max(hi - 1 - lo, 1) if rows.monotone or block.scanned else 1
-        for row in range(lo, hi, stride):
-            _include(rows, block, row)
+        _include(rows, block, lo)
+        _include(rows, block, hi - 1)
     if block.scanned:
         _scan_block(rows, block)
     elif block.squares > 0:  # by Cauchy and Schwarz, and since no square is negative

@@ -29,6 +29,7 @@ STATE = np.dtype(
         ("bound", "f8"),  # on the goal's criterion
         ("work", "f8"),  # arcs and labels evaluated
         ("is_finished", "f8"),  # no branch was left when it returned
+        ("is_complete", "f8"),  # and none was given up, so not even a tie-break can be better
     ]
 )
 
@@ -106,7 +107,7 @@ def _keep_if_better(state: Record, space: Workspace, fixed: float, price: float)
 def fill_share(stage: Record, moments: Moments, share: Record) -> float:
     """Describe a stratum for allocation. Returns the variance that no sample size changes."""
     term = exact_term(stage, moments)
-    share.spread, share.size, share.cost = term.own, term.size, stage.cost
+    share.spread, share.population, share.cost = term.own, term.size, stage.cost
     share.least, share.most = stage.min_n, min(stage.max_n, term.size)
     if stage.kind == TAKE_ALL:
         share.least = share.most = term.size

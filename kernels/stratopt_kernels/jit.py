@@ -13,6 +13,7 @@ from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 
+from .compile_clock import timing
 from .parts import part_options
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -87,6 +88,8 @@ def _cached(function: F, nogil: bool) -> F:
     compiled = numba.njit(nogil=nogil, **_COMMON)(function)
     with suppress(RuntimeError):  # no cache folder is writable
         compiled._cache = _Cache(function)
+    if hasattr(compiled, "compile"):  # with NUMBA_DISABLE_JIT it is the plain function
+        compiled.compile = timing(compiled.compile)
     return cast(F, compiled)
 
 

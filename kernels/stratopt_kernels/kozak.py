@@ -95,10 +95,12 @@ def wander(
     rule: Rule,
     seed: np.uint64,
     patience: int,
+    effort: Floats,
 ) -> float:
     """Improve the valid cuts `allowed[places]` until `patience` moves in a row have failed.
 
-    Returns the variance (for a budget) or cost (for a variance) reached, or INFEASIBLE.
+    `effort` holds the strata evaluated so far, and the most that may be; another thread may lower
+    that. Returns the variance (for a budget) or cost (for a variance) reached, or INFEASIBLE.
     """
     count = len(stages)
     cuts = np.empty(count + 1, np.int64)
@@ -108,8 +110,9 @@ def wander(
     for h in range(count):
         _set_stratum(rows, stages, cuts, rule, work, h)
     best, failures, state = _score(work[0], work[1], work[2], rule), 0, seed
-    while count > 1 and failures < patience:
+    while count > 1 and failures < patience and effort[0] < effort[1]:
         failures += 1
+        effort[0] += count
         state = scramble(state)
         h = 1 + int(_uniform(state) * (count - 1))
         state = scramble(state)

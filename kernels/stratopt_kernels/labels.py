@@ -10,13 +10,10 @@ import numpy as np
 from .allocation import BUDGET
 from .bounds import arc_term
 from .costs import Term, best_units, term_variance
+from .fronts import LABEL, absorb
 from .graph import Graph, cut_of, ends
 from .incumbent import Plan, Region, ceiling, region
 from .jit import Floats, Ints, Record, Records, allocating, inline, step
-
-LABEL = np.dtype(
-    [("cost", "f8"), ("variance", "f8"), ("units", "f8"), ("parent", "i4"), ("node", "i4")]
-)
 
 
 class Labels(NamedTuple):
@@ -93,30 +90,6 @@ def _completes(ahead: Labels, node: int, better: Region, cost: float, variance: 
 
 
 @step
-def _absorb(items: Records, start: int, stop: int, end: int) -> int:
-    """Merge the candidates items[stop:end] into the front items[start:stop]; its new stop."""
-    if start == stop:
-        return end
-    i, j, out, lowest = start, stop, end, np.inf
-    while i < stop or j < end:
-        if j == end or (
-            i < stop and (items[i].cost, items[i].variance) <= (items[j].cost, items[j].variance)
-        ):
-            taken = i
-            i += 1
-        else:
-            taken = j
-            j += 1
-        if items[taken].variance < lowest:
-            lowest = items[taken].variance
-            items[out] = items[taken]
-            out += 1
-    for k in range(out - end):
-        items[start + k] = items[end + k]
-    return start + out - end
-
-
-@step
 def _sweep(
     stages: Records,
     graph: Graph,
@@ -182,7 +155,7 @@ def _sweep(
                             new.parent, new.node = k, source
                             stop += 1
                         if stop > used:
-                            used = _absorb(items, start, used, stop)
+                            used = absorb(items, start, used, stop)
                             if backward:
                                 ranges[2 * a] = min(ranges[2 * a], units)
                                 ranges[2 * a + 1] = max(ranges[2 * a + 1], units)

@@ -3,17 +3,18 @@
 docs/algorithm.md describes the steps in the order in which `search` takes them.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .allocation import BUDGET, PRICED, VARIANCE
+from .allocation import BUDGET, PRICED, SHARE, VARIANCE
 from .graph import Graph, can_split, count_children, first_graph, is_open, refine, restrict
-from .incumbent import LEEWAY, Workspace, ceiling, offer
+from .incumbent import LEEWAY, Plan, Workspace, ceiling, offer
 from .jit import Floats, Ints, Record, Records, allocating, inline, kernel, step
 from .labels import best_label, label_backward, label_forward, label_value, new_labels, trace_label
 from .pricing import measure_slack, sweep_backward, sweep_forward, trace
 from .segments import Rows
+from .table import FIRST, MAIN, PARTS, Table, rows_of
 
 TIGHT = 1e-12  # designs this close to the incumbent are not looked for: sums err by about 1e-14
 LOOSE = 9e-10  # the same in a long search, where many nearly tie; just inside what is "optimal"
@@ -30,6 +31,18 @@ LEAST_EFFORT, EFFORT_PER_ARC = 4e3, 40.0  # for an exact pass: about ten rounds'
 EFFORT_SHARES = 50  # a last exact pass that could branch instead gets one such part of the work
 SPARED = 1.5  # times the least slack: the blocks left whole when arcs would not fit
 PRICE_RANGE = 1e-290, 1e290  # in which a price times a sample size is still a normal float
+
+
+class Jobs(NamedTuple):
+    """Searches to run, each on one domain. A row of a 2-D array is padded to the most stages."""
+
+    domains: Ints
+    stages: Records
+    states: Records
+    cuts: Ints  # the start, and then the best found
+    units: Floats
+    counts: Ints  # by domain: the stages that are cut
+    latest: Ints  # by domain
 
 
 class Branch(NamedTuple):
@@ -207,16 +220,17 @@ def _split_fewer(graph: Graph) -> bool:
 
 @step
 def _note_doubts(rows: Rows, graph: Graph, wanted: Records, hull: Ints) -> None:
-    for b in range(len(graph.blocks) if len(wanted) else 0):
+    """Mark the open buckets in the live blocks, and widen each boundary's `hull` to them."""
+    for b in range(len(graph.blocks)):
         block = graph.blocks[b]
         if block.slack >= 0:
-            first = 2 * block.boundary
-            hull[first], hull[first + 1] = (
-                min(hull[first], block.lo),
-                max(hull[first + 1], block.hi),
-            )
+            if len(hull):
+                first = 2 * block.boundary
+                hull[first] = min(hull[first], block.lo)
+                hull[first + 1] = max(hull[first + 1], block.hi)
             for row in range(block.lo, block.hi):
-                wanted[rows.link[row]] = is_open(rows, row)
+                if is_open(rows, row):
+                    wanted[rows.link[row]] = True
 
 
 @allocating
@@ -250,19 +264,22 @@ def _fit_splits(state: Record, graph: Graph, room: float) -> bool:
     return True
 
 
-@kernel
+@allocating
 def search(
-    rows: Rows, stages: Records, states: Records, space: Workspace, wanted: Records, hull: Ints
+    rows: Rows, stages: Records, state: Record, space: Workspace, wanted: Records, hull: Ints
 ) -> None:
-    """Improve `space.best` and `states[0]`, from the start in `space.trial`.
+    """Improve `space.best` and `state`, from the start in `space.trial`.
 
     The start must meet the goal. Buckets that may hide a better cut are marked in `wanted`, and
     `hull` widens to the first and last cut that each boundary may then take.
     """
-    state, count = states[0], len(stages)
+    count = len(stages)
     state.tolerance = max(state.tolerance, TIGHT)
     offer(rows, stages, state, space)
     if state.cost == np.inf:
+        return
+    if count == 0:  # the domain is taken whole
+        state.is_finished = state.is_complete = True
         return
     branches = [Branch(first_graph(rows, stages), 0.0, 0.0, 1e300, np.inf, np.inf)]
     seen, given_up = np.empty(2 * count), np.inf
@@ -311,14 +328,29 @@ def search(
             branches.append(Branch(finer, bound, price, gap, slack, patience))
         else:
             given_up = min(given_up, bound)
-            _note_doubts(rows, graph, wanted, hull)
+            if len(wanted):
+                _note_doubts(rows, graph, wanted, hull)
     _raise_bound(state, given_up)
-    state.is_finished = True
+    state.is_finished, state.is_complete = True, given_up == np.inf
 
 
 @kernel
-def search_each(jobs: Any, count: int) -> None:
-    """`search` with each of the first `count` argument tuples, without taking the GIL between."""
-    for k in range(count):
-        rows, stages, states, space, wanted, hull = jobs[k]
-        search(rows, stages, states, space, wanted, hull)
+def search_domains(table: Table, jobs: Jobs, chosen: Ints, wanted: Records, hull: Ints) -> None:
+    """`search` for each of the `chosen` jobs."""
+    width = jobs.stages.shape[1]
+    trial = Plan(np.empty(width + 1, np.int64), np.empty(width))
+    shares = np.empty(width, SHARE)
+    for j in chosen:
+        domain = jobs.domains[j]
+        count = jobs.counts[domain]
+        for h in range(count):
+            trial.cuts[h], trial.units[h] = jobs.cuts[j, h], 0.0
+        trial.cuts[count] = jobs.cuts[j, count]
+        space = Workspace(
+            Plan(jobs.cuts[j, : count + 1], jobs.units[j, :count]),
+            Plan(trial.cuts[: count + 1], trial.units[:count]),
+            jobs.latest[domain],
+            shares[:count],
+        )
+        rows = rows_of(table, PARTS * domain + MAIN, FIRST)
+        search(rows, jobs.stages[j, :count], jobs.states[j], space, wanted, hull)

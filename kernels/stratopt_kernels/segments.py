@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Ints, Record, Records, brief, inline, reduction, step
+from .jit import Floats, Ints, Record, Records, inline, reduction, step
 
 CHUNK, WEIGHTED_CHUNK = 7, 4  # bits; rows with weights are slower to scan
 MOMENT_FIELDS = [(name, "f8") for name in ("units", "anchor", "offset", "squares", "noise")]
 MOMENTS = np.dtype(MOMENT_FIELDS)
-# Unsorted units that share a row. `offset` leads from the row's value to their mean; `low` and
+# Units that share a row. `offset` leads from the row's value to their mean; `low` and
 # `high` are their values' extremes. An open bucket may hide a cut that is worth having.
 BUCKET = np.dtype(
     [(name, "f8") for name in ("offset", "squares", "low", "high", "least_noise")]
@@ -29,7 +29,7 @@ class Rows(NamedTuple):
     before: Floats  # units before each cut, where rows have weights
     noise: Floats  # the model's error variance
     rank: Floats  # number of the row's distinct size, where strata need several
-    link: Ints  # to the row's bucket; 0, a blank one, where its units have one size
+    link: Ints  # to the row's bucket; 0, a blank one, where its units are all alike
     buckets: Records
     tree: Records  # MOMENTS of chunks of rows, as an implicit binary tree
     monotone: bool  # value and noise each run one way
@@ -139,7 +139,7 @@ def segment(rows: Rows, start: int, stop: int) -> Moments:
     return total
 
 
-@brief
+@step
 def fill_tree(rows: Rows) -> None:
     """Fill `rows.tree`, which has two records for each whole chunk of rows."""
     tree, bits = rows.tree, WEIGHTED_CHUNK if len(rows.before) else CHUNK

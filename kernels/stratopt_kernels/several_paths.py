@@ -4,135 +4,137 @@ An arc stands for its core: the units that it holds wherever in their blocks its
 no more sampled units, a core has no more variance in any variable, so cores give a lower bound.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .costs import TAKE_ALL, best_units, divisor_factor, noise_of
-from .cuts import balanced_row, cut_at_or_after, cut_at_or_before, is_large_enough
-from .jit import Floats, Ints, Record, Records, inline, kernel
-from .segments import MOMENTS, Rows, load, merge, segment, store, units_before
+from .costs import best_units
+from .jit import Floats, Ints, Record, Records, inline, kernel, step
+from .several_graph import SeveralGraph
 
-SPAN = np.dtype([(name, "i8") for name in ("lo", "hi", "boundary")])
-LINK = np.dtype(
-    [(name, "i4") for name in ("left", "right")]
-    + [(name, "f8") for name in ("size", "least", "most")]
-)
+_BINS = 64  # of a histogram of excesses; each pass narrows a threshold by this factor
+_PASSES = 3
 
 
-@kernel
-def halve_spans(key: Floats, spans: Records, children: Ints, out: Records) -> None:
-    """Fill `out` with each span's 0, 1 or 2 `children`."""
-    place = 0
-    for b in range(len(spans)):
-        for child in range(children[b]):
-            out[place + child] = spans[b]
-        if children[b] == 2:
-            row = balanced_row(key, key[:0], spans[b].lo, spans[b].hi)
-            out[place].hi = cut_at_or_before(key, row)
-            out[place + 1].lo = cut_at_or_after(key, row + 1)
-        place += children[b]
+class Paths(NamedTuple):
+    """Each domain's shortest path."""
 
-
-@kernel
-def link_children(
-    rows: Rows, stages: Records, old: Records, first: Ints, spans: Records, out: Records
-) -> int:
-    """Link the children of linked spans, in order of left and then right. Returns how many."""
-    count = start = 0
-    while start < len(old):
-        stop = start
-        while stop < len(old) and old[stop].left == old[start].left:
-            stop += 1
-        for i in range(first[old[start].left], first[old[start].left + 1]):
-            left = spans[i]
-            stage = stages[left.boundary]
-            for a in range(start, stop):
-                for j in range(first[old[a].right], first[old[a].right + 1]):
-                    link, right = out[count], spans[j]
-                    link.left, link.right = i, j
-                    link.size = max(units_before(rows, right.lo) - units_before(rows, left.hi), 0.0)
-                    link.least = max(old[a].least, link.size * (stage.kind == TAKE_ALL))
-                    link.most = min(
-                        old[a].most, units_before(rows, right.hi) - units_before(rows, left.lo)
-                    )
-                    count += link.least <= link.most and is_large_enough(
-                        rows, stage, left.lo, right.hi
-                    )
-        start = stop
-    return count
-
-
-@kernel
-def fill_spreads(rows: Rows, stages: Records, spans: Records, links: Records, out: Floats) -> None:
-    """N S² of one variable in each link's core."""
-    steps = np.empty(len(spans), MOMENTS)  # from the span before to each span
-    for b in range(1, len(spans)):
-        is_next = spans[b].boundary == spans[b - 1].boundary
-        store(steps[b], segment(rows, spans[b - 1].lo, spans[b].lo if is_next else spans[b - 1].lo))
-    core, left, reached = load(steps[len(spans) - 1]), -1, 0
-    for a in range(len(links)):
-        link = links[a]
-        if link.left == left and link.right - reached < 30 and spans[reached].lo >= spans[left].hi:
-            for b in range(reached + 1, link.right + 1):
-                core = merge(core, load(steps[b]))
-        else:
-            core = segment(rows, spans[link.left].hi, spans[link.right].lo)
-        left, reached = link.left, link.right
-        stage = stages[spans[left].boundary]
-        squares = core.squares * stage.survival * stage.survival
-        out[a] = squares * divisor_factor(stage, core.units) + noise_of(stage, core)
+    length: Floats  # infinite where there is none
+    figures: Floats  # its cost, and then each variable's variance
+    lo: Ints  # the ends of the block at each boundary
+    hi: Ints
+    units: Floats
 
 
 @inline
-def _units(stage: Record, link: Record, spread: float, price: float) -> tuple[float, float]:
-    """The best sample size, and what it makes of N S² in the variance."""
-    most = max(min(link.most, link.size), link.least)
-    units = best_units(spread * link.size / stage.response, price * stage.cost, link.least, most)
-    responding = max(min(units, link.size), 1.0) * stage.response
-    return units, max(link.size - responding, 0.0) / responding
+def _best_sample(stage: Record, arc: Record, spread: float, price: float) -> tuple[float, float]:
+    """The best sample size, and the factor that turns N S² into the variance."""
+    most = max(min(arc.most, arc.core), arc.least)
+    units = best_units(spread * arc.core / stage.response, price * stage.cost, arc.least, most)
+    responding = max(min(units, arc.core), 1.0) * stage.response
+    return units, max(arc.core - responding, 0.0) / responding
+
+
+@step
+def _blend(spreads: Floats, weights: Floats, start: int, out: Floats) -> None:
+    for variable in range(len(spreads)):
+        weight, row = weights[variable + 1], spreads[variable, start : start + len(out)]
+        for a in range(len(out)):
+            out[a] += weight * row[a]
 
 
 @kernel
-def cheapest_path(
+def find_paths(
     stages: Records,
-    spans: Records,
-    links: Records,
+    graph: SeveralGraph,
     spreads: Floats,
-    prices: Floats,
-    through: Floats,
-    path: Ints,
-    figures: Floats,
-) -> float:
-    """The least priced path. `prices` are of the cost, then of each variable (a row of `spreads`).
+    weights: Floats,
+    paths: Paths,
+    excess: Floats,
+) -> None:
+    """Add each domain's shortest path to `paths`, which start with the strata set aside.
 
-    Fills `path` with its spans and then its sample sizes, `figures` with its cost and variances,
-    and `through` with the length of the best path through each link.
+    weights[d] are the prices of the figures. `excess` gets how much longer than that path the best
+    one through each arc is.
     """
-    blended = np.zeros(len(links))
-    for k in range(len(spreads)):
-        price, row = prices[k + 1], spreads[k]
-        for a in range(len(links)):
-            blended[a] += price * row[a]
-    forward, backward = np.full(len(spans), np.inf), np.full(len(spans), np.inf)
-    entry = np.zeros(len(spans), np.int64)
-    forward[0] = backward[len(spans) - 1] = 0.0
-    for a in range(len(links)):
-        link = links[a]
-        stage = stages[spans[link.left].boundary]
-        units, factor = _units(stage, link, blended[a], prices[0])
-        through[a] = prices[0] * stage.cost * units + blended[a] * factor
-        if forward[link.left] + through[a] < forward[link.right]:
-            forward[link.right], entry[link.right] = forward[link.left] + through[a], a
-    for a in range(len(links) - 1, -1, -1):
-        rest = through[a] + backward[links[a].right]
-        backward[links[a].left] = min(backward[links[a].left], rest)
-        through[a] = forward[links[a].left] + rest
-    node, count = len(spans) - 1, len(stages)
-    for h in range(count - 1 if forward[node] < np.inf else -1, -1, -1):
-        a = entry[node]
-        units, factor = _units(stages[h], links[a], blended[a], prices[0])
-        figures[0] += stages[h].cost * units
-        for k in range(len(spreads)):
-            figures[k + 1] += spreads[k, a] * factor
-        node = int(links[a].left)
-        path[h], path[count + h] = node, units
-    return float(backward[0])
+    blocks, arcs = graph.blocks, graph.arcs
+    blended, entry = np.zeros(len(arcs)), np.zeros(len(blocks), np.int64)
+    forward, backward = np.full(len(blocks), np.inf), np.full(len(blocks), np.inf)
+    for d in range(len(weights)):
+        first, last = graph.block_starts[d], graph.block_starts[d + 1] - 1
+        start, stop, price = graph.arc_starts[d], graph.arc_starts[d + 1], weights[d, 0]
+        _blend(spreads, weights[d], start, blended[start:stop])
+        forward[first] = backward[last] = 0.0
+        for a in range(start, stop):
+            arc = arcs[a]
+            stage = stages[d, blocks[arc.left].boundary]
+            units, factor = _best_sample(stage, arc, blended[a], price)
+            excess[a] = price * stage.cost * units + blended[a] * factor
+            if forward[arc.left] + excess[a] < forward[arc.right]:
+                forward[arc.right], entry[arc.right] = forward[arc.left] + excess[a], a
+        length = forward[last]
+        paths.length[d] += length
+        for a in range(stop - 1, start - 1, -1):
+            rest = excess[a] + backward[arcs[a].right]
+            backward[arcs[a].left] = min(backward[arcs[a].left], rest)
+            excess[a] = forward[arcs[a].left] + rest - length if length < np.inf else np.inf
+        node = last
+        while length < np.inf and node != first:
+            a = entry[node]
+            node = arcs[a].left
+            h = blocks[node].boundary
+            units, factor = _best_sample(stages[d, h], arcs[a], blended[a], price)
+            paths.lo[d, h], paths.hi[d, h] = blocks[node].lo, blocks[node].hi
+            paths.units[d, h] = units
+            paths.figures[d, 0] += stages[d, h].cost * units
+            for variable in range(len(spreads)):
+                paths.figures[d, variable + 1] += spreads[variable, a] * factor
+
+
+@kernel
+def fit_rooms(excess: Floats, arc_starts: Ints, most_arcs: Floats, rooms: Floats) -> None:
+    """Lower each domain's room until about its `most_arcs` arcs have no greater excess."""
+    counts = np.empty(_BINS, np.int64)
+    for d in range(len(rooms)):
+        excesses, high = excess[arc_starts[d] : arc_starts[d + 1]], 0.0
+        if len(excesses) <= most_arcs[d]:
+            continue
+        for value in excesses:
+            if value <= rooms[d] and value < np.inf:
+                high = max(high, value)
+        low, below = 0.0, 0
+        for turn in range(_PASSES):
+            counts[:] = 0
+            width = (high - low) / _BINS
+            for value in excesses:
+                if width > 0 and (turn == 0 or value >= low) and value <= high:
+                    counts[min(int(max(value - low, 0.0) / width), _BINS - 1)] += 1
+            place = 0
+            while place < _BINS and below + counts[place] <= most_arcs[d]:
+                below += counts[place]
+                place += 1
+            if place == _BINS:
+                break
+            low, high = low + place * width, low + (place + 1) * width
+            rooms[d] = high
+            if counts[place] < 0.1 * most_arcs[d]:
+                break
+
+
+@kernel
+def hold_to_limits(
+    stages: Records, graph: SeveralGraph, spreads: Floats, heaviest: Floats, is_kept: Records
+) -> None:
+    """Raise each arc's least sample size, so that it breaks no limit by itself.
+
+    heaviest[d, variable] is the greatest share of a limit that one unit of variance takes.
+    """
+    for d in range(len(heaviest)):
+        for a in range(graph.arc_starts[d], graph.arc_starts[d + 1]):
+            arc, load = graph.arcs[a], 0.0
+            for variable in range(len(spreads)):
+                load = max(load, heaviest[d, variable] * spreads[variable, a])
+            response = stages[d, graph.blocks[arc.left].boundary].response
+            needed = np.ceil(arc.core * load / (1 + load) / response * (1 - 1e-12))
+            arc.least = max(arc.least, needed)
+            is_kept[a] = arc.least <= arc.most and needed <= arc.core

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from stratopt.base.array_types import Floats, Ints
+from stratopt.base.array_types import Floats, Ints, Mask
 from stratopt.base.deadline import Deadline
 from stratopt.requests.goal import Limit
 from stratopt_kernels.incumbent import LEEWAY
+from stratopt_kernels.several_prices import Terms
 
 from .chords import best_allocation
 from .neyman import neyman_units
+from .pareto_front import options_between
 from .several_cvs import LimitedStrata, Sized
 from .strata import Strata
 
@@ -26,20 +29,10 @@ class Figures(NamedTuple):
 
     @classmethod
     def of(cls, by_variable: Sequence[Strata]) -> "Figures":
-        means = [
-            np.full(len(own.size), np.nan) if own.mean is None else own.mean for own in by_variable
-        ]
-        return cls(by_variable[0], np.array([own.spread for own in by_variable]), np.array(means))
-
-    @classmethod
-    def joined(cls, parts: Sequence["Figures"]) -> "Figures":
-        if len(parts) == 1:
-            return parts[0]
-        strata, spreads, means = zip(*parts, strict=True)
-        return cls(Strata.joined(list(strata)), np.hstack(spreads), np.hstack(means))
-
-    def variable(self, k: int) -> Strata:
-        return replace(self.strata, spread=self.spreads[k], mean=self.means[k])
+        unknown = np.full(len(by_variable[0].size), np.nan)
+        means = [unknown if strata.mean is None else strata.mean for strata in by_variable]
+        spreads = [strata.spread for strata in by_variable]
+        return cls(by_variable[0], np.array(spreads), np.array(means))
 
 
 @dataclass(frozen=True)
@@ -53,26 +46,50 @@ class Demands:
     members: list[Ints]  # each limit's domains
     spend: Limit | None = None
 
-    def alone(self, domain: int) -> "Demands":
-        """The limits that are on one domain only."""
-        own = [j for j, members in enumerate(self.members) if members.tolist() == [domain]]
-        return Demands(self.scales[own], [np.zeros(1, np.int64)] * len(own))
+    @property
+    def first_unit(self) -> float:
+        """What puts the first sum, if it is a blend, on the scale of its first variable."""
+        return float(1 / (self.scales.shape[1] * self.scales[0, 0]))
 
-    def limited(self, parts: Sequence[Figures], starts: Ints | None = None) -> LimitedStrata:
-        """Each part is a domain, unless domain d has the strata from `starts[d]` to the next."""
-        figures = Figures.joined(parts)
-        if starts is None:
-            starts = np.cumsum([0, *(len(own.strata.size) for own in parts)])
-        domains = np.concatenate(self.members)
-        counts = np.diff(starts)[domains]
-        limit = np.repeat(
-            np.repeat(np.arange(len(self.members)), list(map(len, self.members))), counts
+    @cached_property
+    def pairs(self) -> tuple[Ints, Ints]:
+        """Each limit with each of its domains."""
+        counts = list(map(len, self.members))
+        return np.repeat(np.arange(len(counts)), counts), np.concatenate(self.members)
+
+    @cached_property
+    def is_local(self) -> Mask:
+        """Which limits are on one domain only."""
+        return np.array([len(members) == 1 and self.spend is None for members in self.members])
+
+    def alone(self, domain: int) -> "Demands":
+        """The limits on this domain only. If it has none, it gets one that nothing can break."""
+        limits, domains = self.pairs
+        scales = self.scales[limits[(domains == domain) & self.is_local[limits]]]
+        scales = scales if len(scales) else np.zeros((1, scales.shape[1]))
+        return Demands(scales, [np.zeros(1, np.int64)] * len(scales))
+
+    def terms(self, domains: int) -> Terms:
+        """The objective and the limits, as sums of each domain's cost and variances."""
+        if self.spend is not None:
+            none, scale = np.zeros(domains, np.int64), 1 / (self.spend.value - self.spend.overhead)
+            objective = np.append(0.0, self.scales[0])
+            return Terms(np.arange(domains + 1), none, none, np.full(domains, scale), objective)
+        order = np.argsort(self.pairs[1], kind="stable")
+        limits, members = (column[order] for column in self.pairs)
+        pair, variable = np.nonzero(self.scales[limits])
+        starts = members[pair].searchsorted(np.arange(domains + 1))
+        objective = np.append(1.0, np.zeros(self.scales.shape[1]))
+        return Terms(
+            starts, limits[pair], variable + 1, self.scales[limits[pair], variable], objective
         )
-        stratum = np.repeat(starts[domains] + counts - counts.cumsum(), counts) + np.arange(
-            len(limit)
-        )
-        load = np.einsum("ik,ki->i", self.scales[limit], figures.spreads[:, stratum])
-        return LimitedStrata(figures.strata, limit, stratum, load, len(self.members))
+
+    def limited(self, figures: Figures, starts: Ints) -> LimitedStrata:
+        """Domain d has the strata from `starts[d]` to the next."""
+        limits, domains = self.pairs
+        _, pair, stratum = options_between(starts[domains], starts[domains + 1] - 1)
+        load = np.einsum("ik,ki->i", self.scales[limits[pair]], figures.spreads[:, stratum])
+        return LimitedStrata(figures.strata, starts, limits[pair], stratum, load, len(self.members))
 
     def spent(self, figures: Figures) -> Sized:
         """The least blended variance within what there is to spend, in the place of a cost."""
@@ -86,12 +103,15 @@ class Demands:
 
     def allocate(
         self,
-        parts: Sequence[Figures],
+        figures: Figures,
+        starts: Ints,
         guess: Floats | None = None,
         deadline: Deadline | None = None,
     ) -> Sized:
-        """For each domain's strata. It is quick, unless there is a `deadline` to prove it by."""
+        """Whole sample sizes. It is quick, unless there is a `deadline` to prove them by."""
         if self.spend is not None:
-            return self.spent(Figures.joined(parts))
-        limited = self.limited(parts)
-        return limited.quick(guess) if deadline is None else best_allocation(limited, deadline)
+            return self.spent(figures)
+        limited = self.limited(figures, starts)
+        return (
+            limited.quick(guess) if deadline is None else best_allocation(limited, deadline, guess)
+        )

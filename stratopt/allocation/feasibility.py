@@ -1,7 +1,7 @@
 """Whether any sample sizes can meet a limit, and what to say if none can."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from stratopt.base.errors import InfeasibleError
 from stratopt.requests.goal import Limit
@@ -30,13 +30,25 @@ def check_reachable(strata: Strata, target: Limit, known: Sequence[str] = ()) ->
         check_capacity(limit, population, strata.most.sum(), "max_n or take_none")
 
 
+def tightened_text(target: Limit, shown: Callable[[float], str]) -> str:
+    """A clause that says what assurance has made of a limit, if it has tightened it."""
+    if target.safety <= 1:
+        return ""
+    return f", which assurance tightens to {shown(target.value / target.safety)},"
+
+
 def unreachable(target: Limit, ratio: float, causes: list[str]) -> InfeasibleError:
-    hint = " Certainty units take the top stratum's rate, unless certainty_response_rate is given."
+    """No design has less than `ratio` times the variance that the target allows."""
+    best, way_out = target.value / target.safety * math.sqrt(ratio), "Loosen one of them."
+    if target.safety > 1 and best <= target.value:
+        way_out = "Lower assurance or leave it out, or loosen the limit."
+    if "certainty_response_rate" in causes:
+        way_out += (
+            " Certainty units take the top stratum's rate, unless certainty_response_rate is given."
+        )
     return InfeasibleError(
-        f"{target.name}={target.value:g} is out of reach with this {' and '.join(causes)}: the "
-        f"best is at least {target.value * math.sqrt(ratio):.6g}. Loosen one of them."
-        + hint
-        * ("certainty_response_rate" in causes)
+        f"{target.name}={target.value:g}{tightened_text(target, '{:.6g}'.format)} is out of reach "
+        f"with this {' and '.join(causes)}: the best is at least {best:.6g}. {way_out}"
     )
 
 

@@ -20,7 +20,7 @@ def share_records(strata: Strata, target: Limit) -> tuple[NDArray[Any], float]:
     """The strata and the target's limit, as the allocation kernel takes them."""
     shares = np.empty(len(strata.size), SHARE)
     shares["spread"] = np.where(strata.most > 0, strata.spread / strata.response, 0.0)
-    shares["size"], shares["cost"] = strata.size, strata.prices(target)
+    shares["population"], shares["cost"] = strata.size, strata.prices(target)
     shares["least"], shares["most"] = strata.least, strata.most
     limit = strata.limit(target) * (1 + LEEWAY)
     if target.is_precision:  # less what even a census would leave

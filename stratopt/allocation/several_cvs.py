@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stratopt.base.array_types import Floats, Ints
 from stratopt_kernels.incumbent import LEEWAY
@@ -11,7 +12,8 @@ from stratopt_kernels.several_units import SAMPLE, Loads, fit_prices, round_unit
 
 from .strata import Strata
 
-_QUICK_ROUNDS, _FULL_ROUNDS = 40, 300
+_QUICK_ROUNDS, FULL_ROUNDS = 40, 300  # of moving the prices: from a good guess, and from none
+_MOST_LOADS = 1e8  # evaluated in all those rounds: about a third of a second
 
 
 class Sized(NamedTuple):
@@ -19,15 +21,29 @@ class Sized(NamedTuple):
     cost: float  # infinite where the limits cannot be met
     bound: float
     prices: Floats  # what the cost would fall by, at the margin, for each limit's whole variance
+    is_cut_short: bool = False  # by a limit on its work or time
+
+
+def samples_of(strata: Strata) -> NDArray[Any]:
+    samples = np.zeros(strata.size.shape, SAMPLE)
+    samples["population"] = strata.size
+    for name in ("response", "cost", "least", "most"):
+        samples[name] = getattr(strata, name)
+    return samples
 
 
 class LimitedStrata:
     """Strata, and the share of each limit that their variances take."""
 
     def __init__(
-        self, strata: Strata, limit: Ints, stratum: Ints, load: Floats, count: int
+        self, strata: Strata, starts: Ints, limit: Ints, stratum: Ints, load: Floats, count: int
     ) -> None:
-        """Stratum `stratum[i]` adds `load[i]` (N / (n response) - 1) to a limit of 1."""
+        """Stratum `stratum[i]` adds `load[i]` (N / (n response) - 1) to a limit of 1.
+
+        `starts` has the first stratum of each domain.
+        """
+        self._starts = starts
+        self._most_rounds = max(int(_MOST_LOADS / max(len(load), 1)), _QUICK_ROUNDS)
         order = np.argsort(stratum, kind="stable")
         self.stratum, self.count = stratum[order], count
         start = np.searchsorted(self.stratum, np.arange(len(strata.size) + 1))
@@ -36,15 +52,13 @@ class LimitedStrata:
         heaviest = np.zeros(len(strata.size))
         np.maximum.at(heaviest, stratum, load)
         needed = np.ceil(strata.size * heaviest / (1 + heaviest) / strata.response * (1 - 1e-12))
-        self.samples = np.empty(len(strata.size), SAMPLE)
-        for name in ("size", "response", "cost", "most"):
-            self.samples[name] = getattr(strata, name)
+        self.samples = samples_of(strata)
         self.samples["least"] = np.clip(needed, strata.least, strata.most)
         self._loose_least = np.clip(needed / 2, strata.least, strata.most)
 
     def factors(self, units: Floats, strata: Any = slice(None)) -> Floats:
         responding = units * self.samples["response"][strata]
-        return np.asarray((self.samples["size"][strata] - responding) / responding)
+        return np.asarray((self.samples["population"][strata] - responding) / responding)
 
     def used(self, units: Floats) -> Floats:
         """The share of each limit."""
@@ -58,7 +72,7 @@ class LimitedStrata:
     def rounded(self, prices: Floats, bound: float, start: Floats | None = None) -> Sized:
         samples = self.samples.copy()
         samples["units"] = 0 if start is None else start
-        is_met = round_units(self.loads, samples, prices, start is not None)
+        is_met = round_units(self.loads, samples, prices, self._starts, start is not None)
         units = samples["units"].copy()
         return Sized(units, float(samples["cost"] @ units) if is_met else np.inf, bound, prices)
 
@@ -66,10 +80,12 @@ class LimitedStrata:
         """A good allocation, and the bound for fractional sizes. `prices` are a first guess."""
         samples = self.samples
         if prices is None:
-            prices, rounds = np.full(self.count, samples["cost"] @ samples["least"]), _FULL_ROUNDS
+            prices, rounds = np.full(self.count, samples["cost"] @ samples["least"]), FULL_ROUNDS
         if (self.used(samples["most"]) > 1 + LEEWAY).any():
             return Sized(samples["most"].copy(), np.inf, np.inf, prices)
-        bound = fit_prices(self.loads, samples, prices := prices.copy(), rounds)
+        bound = fit_prices(
+            self.loads, samples, prices := prices.copy(), min(rounds, self._most_rounds)
+        )
         return self.rounded(prices, bound)
 
     def marginal_prices(self, guess: Floats | None = None) -> Floats:
@@ -77,13 +93,14 @@ class LimitedStrata:
         samples = self.samples.copy()
         samples["least"] = self._loose_least
         start = samples["cost"] @ samples["least"] if guess is None else guess
-        fit_prices(self.loads, samples, prices := np.full(self.count, start), _FULL_ROUNDS)
+        prices = np.full(self.count, start)
+        fit_prices(self.loads, samples, prices, min(FULL_ROUNDS, self._most_rounds))
         return prices
 
     def priced(self, prices: Floats) -> tuple[Floats, float]:
         """Each stratum's best whole size at these prices, and the bound that they give."""
         samples, weights = self.samples, self.weights(prices)
-        ratio = weights * samples["size"] / (samples["response"] * samples["cost"])
+        ratio = weights * samples["population"] / (samples["response"] * samples["cost"])
         units = np.clip(np.floor(0.5 + np.sqrt(ratio + 0.25)), samples["least"], samples["most"])
         length = samples["cost"] @ units + weights @ self.factors(units)
         return units, float(length * (1 - LEEWAY) - prices.sum() * (1 + LEEWAY))

@@ -1,14 +1,15 @@
 """Fixed strata, and the variance and cost that sample sizes give them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stratopt.base.array_types import Floats
+from stratopt.base.array_types import Floats, Ints
 from stratopt.requests.goal import Limit
 
 
@@ -27,34 +28,34 @@ class Strata:
 
     @property
     def total(self) -> float | None:
-        if self.mean is None:
-            return None
+        """0 where positive and negative values cancel to within rounding."""
+        return None if self.mean is None else self.totals(np.array([0, len(self.size)]))[0]
+
+    def totals(self, starts: Ints) -> list[float]:
+        """`total` for each group of strata, where group g begins at starts[g]."""
+        assert self.mean is not None
         totals = self.size * self.mean
-        total = math.fsum(totals.tolist())
-        return 0.0 if abs(total) <= 1e-14 * np.abs(totals).sum() else total
+        listed, gross = totals.tolist(), np.add.reduceat(np.abs(totals), starts[:-1]).tolist()
+        sums = (math.fsum(listed[start:stop]) for start, stop in pairwise(starts.tolist()))
+        return [0.0 if abs(a) <= 1e-14 * b else a for a, b in zip(sums, gross, strict=True)]
 
     @property
     def left_out(self) -> float:
         """The total of the take-none stratum."""
         return 0.0 if self.mean is None else float((self.size * self.mean)[self.most == 0].sum())
 
-    @classmethod
-    def joined(cls, parts: list["Strata"]) -> "Strata":
-        arrays = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
-        merged: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays
-        }
-        return replace(parts[0], **merged)
-
     def take(self, rows: NDArray[Any]) -> "Strata":
         return Strata(
             **{k: v[rows] if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
         )
 
-    def variance(self, units: Floats) -> float:
+    def variances(self, units: Floats) -> Floats:
+        """What each stratum adds to the variance of the total."""
         responding = units * self.response
-        terms = self.spread * (self.size - responding) / np.where(units > 0, responding, np.inf)
-        return float(terms.sum())
+        return self.spread * (self.size - responding) / np.where(units > 0, responding, np.inf)
+
+    def variance(self, units: Floats) -> float:
+        return float(self.variances(units).sum())
 
     def error(self, units: Floats) -> float:
         """The mean squared error, which is the variance unless units are left out."""
@@ -83,24 +84,37 @@ def cost_step_of(costs: list[float]) -> float:
     return step if step > 1e-6 * max(costs) else 0.0
 
 
-def pooled(strata: Strata, ddof: int, noise: Floats | float = 0.0) -> Strata:
-    """The population as one stratum, at its units' average cost and response rate."""
+def pooled(
+    strata: Strata,
+    ddof: int,
+    noise: Floats | None = None,
+    starts: Ints | None = None,
+    totals: list[float] | None = None,
+) -> Strata:
+    """The population as one stratum, at its units' average cost and response rate.
+
+    With `starts`, each group of strata becomes one; `totals` are theirs, if already known.
+    """
     assert strata.mean is not None
-    size, population = strata.size, float(strata.size.sum())
-    apart = strata.mean - strata.mean[0]
-    between = size @ (apart - size @ apart / population) ** 2
-    within = ((strata.spread - noise) * (size - ddof) / size).sum()
-    spread = (within + between) * population / max(population - ddof, 1) + np.sum(noise)
-    mean, cost = (strata.total or 0.0) / population, size @ strata.cost / population
-    response = 1 - size @ (1 - strata.response) / population
+    starts = np.array([0, len(strata.size)]) if starts is None else starts
+    size, firsts, counts = strata.size, starts[:-1], starts[1:] - starts[:-1]
+    noise = np.zeros(len(size)) if noise is None else noise
+    apart = strata.mean - strata.mean[firsts].repeat(counts)
+    within = (strata.spread - noise) * (size - ddof) / size
+    summed = size, size * apart, within, noise, size * strata.cost, size * (1 - strata.response)
+    population, shift, within, noise, cost, lost = np.add.reduceat(summed, firsts, axis=1)
+    between = np.add.reduceat(size * (apart - (shift / population).repeat(counts)) ** 2, firsts)
+    spread = (within + between) * population / np.maximum(population - ddof, 1) + noise
+    mean = np.array(totals or strata.totals(starts)) / population
+    least = np.ones(len(firsts))
     return Strata(
-        *np.array([[population], [spread], [mean], [1.0], [population], [cost], [response]])
+        population, spread, mean, least, population, cost / population, 1 - lost / population
     )
 
 
-def srs_variance(strata: Strata, n: float, ddof: int, noise: Floats | float = 0.0) -> float | None:
+def srs_variance(strata: Strata, n: float, ddof: int) -> float:
     """Of the total from a simple random sample of n."""
-    return None if strata.mean is None else pooled(strata, ddof, noise).variance(np.array([n]))
+    return pooled(strata, ddof).variance(np.array([n]))
 
 
 def criterion_value(

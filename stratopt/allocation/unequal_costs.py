@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from stratopt.base.array_types import Floats
 from stratopt_kernels.allocation import PRICED, allocate
 
-from .pareto_front import pareto_front
+from .pareto_front import options_between, pareto_front
 from .strata import cost_step_of
 
 _MAX_OPEN_STRATA, _MAX_WORK = 2_000, 1e6
 
 
 def _terms(shares: NDArray[Any], units: Floats) -> Floats:
-    return np.asarray(shares["spread"] * (shares["size"] - units) / np.maximum(units, 1))
+    return np.asarray(shares["spread"] * (shares["population"] - units) / np.maximum(units, 1))
 
 
 def _totals(shares: NDArray[Any], units: Floats) -> tuple[float, float]:
@@ -46,7 +46,7 @@ def _ranges(
     shares: NDArray[Any], centre: Floats, price: float, room: float
 ) -> tuple[Floats, Floats]:
     """Each stratum's sample sizes that cost at most `room` more than its best, at this price."""
-    weight, unit = shares["spread"] * shares["size"], price * shares["cost"]
+    weight, unit = shares["spread"] * shares["population"], price * shares["cost"]
     allowed = weight / np.maximum(centre, 1) + unit * centre + room
     root = allowed * np.sqrt(np.maximum(1 - 4 * (weight / allowed) * (unit / allowed), 0.0))
     low, high = 2 * weight / (allowed + root) - 1e-6, (allowed + root) / (2 * unit) + 1e-6
@@ -75,11 +75,10 @@ def improve(
     open_ = np.flatnonzero(high > low)
     front = None
     if len(open_) <= _MAX_OPEN_STRATA and (high - low).sum() <= _MAX_WORK:
-        sizes = [np.arange(low[h], high[h] + 1) for h in open_]
-        options = [
-            (shares["cost"][h] * m, _terms(shares[h], m)) for h, m in zip(open_, sizes, strict=True)
-        ]
-        front = pareto_front(options, price, room, _MAX_WORK)
+        starts, owner, sizes = options_between(low[open_], high[open_])
+        listed = shares[open_[owner]]
+        costs, variances = listed["cost"] * sizes, _terms(listed, sizes)
+        front = pareto_front(starts, costs, variances, price, room, _MAX_WORK)
     if front is None:
         gap = room / price if by_variance else room
         return units, step * math.floor(gap / step) if step and by_variance else gap
@@ -89,7 +88,6 @@ def improve(
     if meets.any():
         if by_variance:  # equal costs may differ by rounding, and then the least variance wins
             meets &= front.cost <= front.cost[meets][0] + 1e-13 * cost
-        taken = front.choices(int(np.flatnonzero(meets)[-1]))
-        centre[open_] = low[open_] + np.array(taken)
+        centre[open_] = sizes[front.choices(int(np.flatnonzero(meets)[-1]))]
         units = centre
     return units, 0.0

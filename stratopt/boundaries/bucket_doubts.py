@@ -13,19 +13,20 @@ _SAME_LIMIT = 2e-14  # a limit comes from a total, whose last digit moves as buc
 
 
 class Question(NamedTuple):
+    domain: int
     goal: int
     limit: float
     stages: bytes
 
     @classmethod
-    def of(cls, goal: int, limit: float, stages: NDArray[Any]) -> "Question":
+    def of(cls, domain: int, goal: int, limit: float, stages: NDArray[Any]) -> "Question":
         stages = stages.copy()
         stages["last_start"] = 0
-        return cls(goal, limit, stages.tobytes())
+        return cls(domain, goal, limit, stages.tobytes())
 
     def is_like(self, other: "Question") -> bool:
         is_near = math.isclose(self.limit, other.limit, rel_tol=_SAME_LIMIT)
-        return is_near and (self.goal, self.stages) == (other.goal, other.stages)
+        return is_near and self._replace(limit=other.limit) == other
 
 
 class Progress(NamedTuple):
@@ -41,8 +42,8 @@ class Progress(NamedTuple):
     def resumed(self, rows: Rows, stages: NDArray[Any]) -> tuple[Rows, NDArray[Any], Ints]:
         """The rows, stages and start of the same search, on buckets divided since."""
         buckets, stages = rows.buckets.copy(), stages.copy()
-        own = buckets["x_low"].copy()
-        buckets["is_open"] &= self.lows.searchsorted(own, "right") > self.highs.searchsorted(own)
+        lows = buckets["x_low"].copy()
+        buckets["is_open"] &= self.lows.searchsorted(lows, "right") > self.highs.searchsorted(lows)
         stages["first_start"], stages["last_start"] = rows.key.searchsorted(self.hull[:-1]).T
         return rows._replace(buckets=buckets), stages, rows.key.searchsorted(self.best)
 
@@ -56,14 +57,14 @@ class Doubts:
         self.wanted: Mask = np.zeros(buckets, np.bool_)
         self.is_unsettled = False  # even which designs are possible is not known yet
 
-    def require(self, rows: Rows, needed: Ints) -> None:
-        """These rows must be divided before any answer holds."""
-        links = rows.link[needed[needed < len(rows.link)]]
-        self.wanted[links[links > 0]] = True
-        self.is_unsettled |= bool(links.any())
+    def require(self, links: Ints) -> None:
+        """These open buckets must be divided before any answer holds."""
+        self.wanted[links] = True
+        self.is_unsettled |= bool(len(links))
 
     def progress(self, question: Question) -> Progress | None:
-        return next((own for own in self._progress[::-1] if own.question.is_like(question)), None)
+        alike = (found for found in self._progress[::-1] if found.question.is_like(question))
+        return next(alike, None)
 
     def record(
         self, question: Question, rows: Rows, best: Ints, hull: Ints, wanted: Mask, tolerance: float

@@ -130,6 +130,7 @@ class Sections:
     proxy_cvs: dict[str, float] | None = None  # where the variance is a blend
     omission: Omission | None = None
     safety_factor: float | None = None  # what the overall limit was divided by, for assurance
+    variance_proven: bool | None = None  # under a precision: none that costs as much has less
     rounding: Rounding | None = None
     textbook: Textbook | None = None
     tolerance: float | None = None  # this and the next three are for a distribution

@@ -25,8 +25,9 @@ class Groups:
 
     def positions(self) -> list[Ints]:
         """The rows of each group."""
-        order = np.argsort(self.codes, kind="stable")
-        edges = np.searchsorted(self.codes[order], np.arange(len(self.labels) + 1))
+        is_short = len(self.labels) < 2**15  # NumPy sorts 16-bit numbers by radix
+        order = np.argsort(self.codes.astype(np.int16) if is_short else self.codes, kind="stable")
+        edges = np.cumsum(np.bincount(self.codes + 1, minlength=len(self.labels) + 1))
         return [order[edges[g] : edges[g + 1]] for g in range(len(self.labels))]
 
     def counts(self) -> Ints:
@@ -72,6 +73,11 @@ def _order(text: str) -> tuple[int, float, str]:
     except ValueError:
         return 1, 0.0, text
     return (0, value, text) if np.isfinite(value) else (1, 0.0, text)
+
+
+def label_order(labels: Iterable[Any]) -> list[tuple[int, float, str]]:
+    """A key that sorts groups as `group_rows` does."""
+    return [_order(text) for text in label_key(labels)]
 
 
 def _factorize(column: "pd.Series[Any]") -> tuple[Ints, list[Label]]:

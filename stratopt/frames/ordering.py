@@ -1,11 +1,50 @@
-"""Putting many sizes in order."""
+"""Putting many sizes in order, within their groups."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stratopt.base.array_types import Floats, Ints
+from stratopt_kernels.grouping import count_below, deal
 
-_MANY = 2**16
+_MANY = 2**12  # with fewer values, packing keys costs more than it saves
+
+
+def read_only(values: NDArray[Any]) -> NDArray[Any]:
+    """So that a kernel has one compiled signature, whoever owns the values."""
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False
+    return view
+
+
+class Grouping(NamedTuple):
+    """Which group each value is in, and where each group starts once they are in order."""
+
+    group: Ints | None  # None where all are in one
+    starts: Ints  # and then the number of values
+
+    @classmethod
+    def of(cls, group: Ints | None, groups: int, size: int) -> "Grouping":
+        """With no `group`, all the values are in the first."""
+        if group is None:
+            return cls(None, np.array([0] + [size] * groups))
+        return cls(group, np.append(0, np.cumsum(np.bincount(group, minlength=groups))))
+
+    def spans(self) -> list[tuple[int, int]]:
+        """Of the groups that are not empty."""
+        return [(start, stop) for start, stop in pairwise(self.starts.tolist()) if stop > start]
+
+    def sorted(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Eight-byte values, by group and then rising."""
+        if self.group is None:
+            return np.sort(values)
+        out, bits = np.empty(len(values), values.dtype), read_only(values).view(np.uint64)
+        deal(bits, self.group, self.starts[:-1].copy(), out.view(np.uint64))
+        for start, stop in self.spans():
+            out[start:stop].sort()
+        return out
 
 
 def keys_of(x: Floats) -> NDArray[np.uint64]:
@@ -17,19 +56,40 @@ def keys_of(x: Floats) -> NDArray[np.uint64]:
     return bits.view(np.uint64)
 
 
-def order_of(x: Floats) -> Ints:
-    """As `np.argsort`, which is much slower than sorting keys that carry their rows."""
+def ordered(x: Floats, grouping: Grouping) -> tuple[Ints, Floats]:
+    """The rows in order of group and then of x, and their x.
+
+    Sorting keys that carry their rows in their last bits is much faster than `np.argsort`.
+    """
     if len(x) < _MANY:
-        return np.argsort(x)
-    packed, bits = keys_of(x), len(x).bit_length()
+        order = np.argsort(x) if grouping.group is None else np.lexsort((x, grouping.group))
+        return order, x[order]
+    packed, row_bits = keys_of(x), np.uint64(2 ** len(x).bit_length() - 1)
     packed -= packed.min()
     packed <<= np.uint64(64 - max(int(packed.max()).bit_length(), 1))
-    packed &= ~np.uint64(2**bits - 1)
+    packed &= ~row_bits
     packed |= np.arange(len(x), dtype=np.uint64)
-    packed.sort()
-    is_close = np.zeros(len(x) + 1, np.bool_)  # the bits that were kept do not tell them apart
-    is_close[1:-1] = packed[1:] ^ packed[:-1] < 2**bits
-    packed &= np.uint64(2**bits - 1)
-    order, close = packed.view(np.int64), np.flatnonzero(is_close[1:] | is_close[:-1])
-    order[close] = order[close][np.argsort(x[order[close]], kind="stable")]
-    return order
+    packed = grouping.sorted(packed)
+    packed &= row_bits
+    order = packed.view(np.int64)
+    sizes = x[order]
+    # The bits that were kept may not tell two sizes apart. A stable sort is quick on the result.
+    falls = np.flatnonzero(sizes[1:] < sizes[:-1]) + 1
+    groups = np.searchsorted(grouping.starts, falls, "right") - 1
+    for group in np.unique(groups[falls > grouping.starts[groups]]).tolist():
+        rows = slice(*grouping.starts[group : group + 2])
+        mended = np.argsort(sizes[rows], kind="stable")
+        order[rows], sizes[rows] = order[rows][mended], sizes[rows][mended]
+    return order, sizes
+
+
+def order_of(x: Floats) -> Ints:
+    """As `np.argsort`."""
+    return ordered(x, Grouping.of(None, 1, len(x)))[0]
+
+
+def first_at_least(x: Floats, starts: Ints, group: Ints, wanted: Floats) -> Ints:
+    """As `np.searchsorted`, for each wanted value among its own group's."""
+    places = np.empty(len(wanted), np.int64)
+    count_below(x, starts, group, read_only(wanted), places)
+    return places

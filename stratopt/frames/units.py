@@ -1,9 +1,10 @@
 """The units of a frame as checked arrays, in the frame's order."""
 
 import os
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,6 @@ class Units:
     notices: list[str] = field(default_factory=list)
     dropped: int = 0
     places: Ints | None = None  # in the file, where they are not 0, 1, 2, ...
-    is_sorted: bool = False  # by x; `take` must then be given rising rows
 
     def __len__(self) -> int:
         return len(self.columns["x"])
@@ -45,7 +45,15 @@ class Units:
         rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
         columns = {role: values[rows] for role, values in self.columns.items()}
         places = rows if self.places is None else self.places[rows]
-        return Units(columns, self.names, places=places, is_sorted=self.is_sorted)
+        return Units(columns, self.names, places=places)
+
+    def divided(self, groups: Sequence[Ints]) -> Iterator["Units"]:
+        """`take` for each group of rows."""
+        taken = self.take(np.concatenate(groups))
+        assert taken.places is not None
+        for start, stop in pairwise(accumulate(map(len, groups), initial=0)):
+            columns = {role: values[start:stop] for role, values in taken.columns.items()}
+            yield Units(columns, self.names, places=taken.places[start:stop])
 
     def title(self, role: str) -> str:
         return role if self.names[role] is None else f"Column {self.names[role]!r}"
@@ -107,10 +115,7 @@ def read_units(data: Any, x: Hashable | None, roles: Mapping[str, Any]) -> Units
             continue
         if frame is not None and names_columns(source, frame):
             if len(source) > 1:
-                raise InputError(
-                    f"{role} takes one column here. Several are for stratify, stratify_domains, "
-                    "allocate and backtest."
-                )
+                raise InputError(f"{role} takes one column here, not {len(source)}.")
             source = source[0]
         if not is_name(source) or (frame is None and role == "x"):
             _check_index(role, source, data if frame is None else frame)
@@ -197,6 +202,18 @@ def dropped_notice(count: int) -> str:
     return f"Dropped {counted(count, 'row')} with a missing value; the design does not cover them."
 
 
+def check_weights(units: Units) -> None:
+    if (weights := units.columns.get("weight")) is None:
+        return
+    bad = (weights < 0) | (weights != np.floor(weights))
+    if bad.any() or weights.sum() > 2**53:
+        example = weights[bad][0] if bad.any() else weights.max()
+        raise InputError(
+            f"{units.title('weight')} must count the units that each row stands for, in whole "
+            f"numbers from 0; it has {example:g}."
+        )
+
+
 def drop_incomplete(units: Units, missing: str) -> Units:
     """The units that have every value, with whole and positive weights."""
     titled = {units.title(role): values for role, values in units.columns.items()}
@@ -205,15 +222,8 @@ def drop_incomplete(units: Units, missing: str) -> Units:
     if gaps is not None:
         units = units.take(~gaps)
     if "weight" in units.columns:
-        weights = units.columns["weight"]
-        bad = (weights < 0) | (weights != np.floor(weights))
-        if bad.any() or weights.sum() > 2**53:
-            example = weights[bad][0] if bad.any() else weights.max()
-            raise InputError(
-                f"{units.title('weight')} must count the units that each row stands for, in whole "
-                f"numbers from 0; it has {example:g}."
-            )
-        units = units.take(weights > 0)
+        check_weights(units)
+        units = units.take(units.columns["weight"] > 0)
     return replace(units, dropped=dropped, notices=[dropped_notice(dropped)] if dropped else [])
 
 

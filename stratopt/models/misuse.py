@@ -1,7 +1,7 @@
 """Signs that a learned model does not suit the frame that it is applied to."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from stratopt.base.formatting import counted, listing, percent, short_number
@@ -20,12 +20,8 @@ def _is_alike(model: History, name: str | None) -> bool:
     return name is None or is_period or fold(model.x) in (fold(name), "x")
 
 
-def size_notices(
-    model: Any, name: str | None, share_within: Callable[[float, float], float]
-) -> list[str]:
-    """`name` is that of the frame's size variable."""
-    if not isinstance(model, History):
-        return []
+def size_notices(model: History, name: str | None, share_within: float) -> list[str]:
+    """`name` is the frame's size variable, a share of which lies within the model's own sizes."""
     if not _is_alike(model, name):
         return [
             f"The model of {model.y} was learned on {model.x}, but is applied to {name}. Unless "
@@ -33,7 +29,7 @@ def size_notices(
             f"{model.x}."
         ]
     low, high = model.curve.sizes[0], model.curve.sizes[-1]
-    if (share := 1 - share_within(low, high)) <= _MOST_BEYOND:
+    if (share := 1 - share_within) <= _MOST_BEYOND:
         return []
     return [
         f"{percent(share)} of the units lie outside the sizes that the model learned from, "

@@ -64,7 +64,7 @@ def _with_proxy_figures(
         strata = Strata(sizes, sizes * variances, means, units, units, units, response)
         total = sizes @ means
         cvs[name] = float(np.sqrt(strata.variance(units)) / abs(total))
-        relative.append((srs_variance(strata, design.sample_size, ddof) or 0.0) / total**2)
+        relative.append(srs_variance(strata, design.sample_size, ddof) / total**2)
     blended = float(np.mean(relative)) * (design.total or 0.0) ** 2
     return with_sections(replace(design, srs_variance=blended), proxy_cvs=cvs)
 

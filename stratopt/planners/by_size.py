@@ -1,40 +1,24 @@
-"""`stratify`: boundaries and sample sizes for a size variable."""
+"""`stratify` and `stratify_domains`: boundaries and sample sizes for a size variable."""
 
-from collections.abc import Hashable, Mapping
 from typing import Any
 
+from stratopt.base.checks import as_list
+from stratopt.base.errors import InputError
 from stratopt.base.notices import notify
 from stratopt.base.public_edge import takes
-from stratopt.boundaries.buckets.bucketed_frame import bucket_array, bucket_pieces
-from stratopt.boundaries.population import Population
-from stratopt.boundaries.sorted_population import make_population
 from stratopt.designs.design import Design
 from stratopt.frames.pieces import as_pieces
-from stratopt.frames.units import complete_units, in_memory, read_units
-from stratopt.requests.by_size import StratifyRequest
-from stratopt.requests.settings import Settings, make_settings
-from stratopt.requests.study import is_several
+from stratopt.requests.by_size import DomainsRequest, SizeOptions, StratifyRequest
+from stratopt.requests.task import make_task
 
-from .size_design import plan
+from .plan import plan
 
 
-def read_population(
-    data: Any, x: Hashable | None, roles: Mapping[str, Any], settings: Settings
-) -> Population:
-    units = read_units(in_memory(data, x, roles), x, roles)
-    return make_population(complete_units(units, settings.missing), settings)
-
-
-def _plan_frame(
-    data: Any, x: Hashable | None, roles: Mapping[str, Any], settings: Settings
-) -> Design:
-    if (buckets := bucket_pieces(data, x, roles, None, settings)) is None:
-        units = read_units(in_memory(data, x, roles), x, roles)
-        if (buckets := bucket_array(units, settings)) is None:
-            return plan(
-                make_population(complete_units(units, settings.missing), settings), settings
-            )
-    return buckets.settled(lambda split: plan(split.domains[0][1].population(settings), settings))
+def _design(request: SizeOptions, data: Any, x: Any, by: Any) -> Design:
+    data = as_pieces(data)
+    design = plan(make_task(request.one_design(), data, x, by), data)
+    notify(*design.notices)
+    return design
 
 
 @takes(StratifyRequest)
@@ -76,13 +60,26 @@ def stratify(request: StratifyRequest) -> Design:
         method: "exact", "cumrootf" (with `classes`), "geometric", "lh", "kozak" (with `seed`),
             "quantile" or "equal_width"; or give `boundaries` of your own.
         missing: "error", or "drop" to leave out and count rows with a missing value.
-        time_limit: Seconds after which to return the best design so far, with its gap.
+        time_limit: Seconds after which to return the best design so far, with its gap. It takes
+            the place of the default limit on a search's work.
+        workers: How many threads; by default one for each core. The design is the same with any.
     """
-    if is_several(request, data := as_pieces(request.data)):
-        from .by_several import stratify_several
+    return _design(request, request.data, request.x, None)
 
-        return stratify_several(request, data, None)
-    settings, roles = make_settings(request, request.goal(), data=data), request.roles()
-    design = _plan_frame(data, request.x, roles, settings)
-    notify(*design.notices)
-    return design
+
+@takes(DomainsRequest)
+def stratify_domains(request: DomainsRequest) -> Design:
+    """Cut each domain into its own strata, and share one sample among them optimally.
+
+    Give one overall target (`n`, `cv`, `margin` or `budget`), or `domain_cv`, or both. A domain too
+    small for `strata` gets fewer. Other options are those of `stratify`.
+
+    Args:
+        by: The column, or columns, whose labels define the domains.
+        domain_cv: The CV that each domain's own total must reach: one value, one by label, or
+            one by variable.
+        strata, response_rate, cost: Each may also be a mapping by label.
+    """
+    if not (by := as_list(request.by)) or len(set(map(str, by))) < len(by):
+        raise InputError("Name one or more columns to group by, each once.")
+    return _design(request, request.frame, request.x, by)

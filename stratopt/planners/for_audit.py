@@ -13,9 +13,10 @@ from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted
 from stratopt.base.notices import notify
 from stratopt.base.public_edge import takes
-from stratopt.designs.build import Allocated, Origin, Proof, build_design, stratum_columns
+from stratopt.designs.build import Origin, build_design, stratum_columns
 from stratopt.designs.design import Design
 from stratopt.designs.record import Sections
+from stratopt.designs.totals import Allocated, Proof
 from stratopt.frames.fingerprints import values_digest
 from stratopt.frames.group_moments import group_moments
 from stratopt.frames.units import complete_units, in_memory, read_units

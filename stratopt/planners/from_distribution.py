@@ -18,9 +18,10 @@ from stratopt.base.limits import MAX_GRID
 from stratopt.base.notices import notify
 from stratopt.base.public_edge import takes
 from stratopt.boundaries.exact.on_density import DensityProblem
-from stratopt.designs.build import Allocated, Proof, build_design, stratum_columns
+from stratopt.designs.build import build_design, stratum_columns
 from stratopt.designs.design import Design
 from stratopt.designs.record import Sections
+from stratopt.designs.totals import Allocated, Proof
 from stratopt.models.density_cells import Cells, parameters
 from stratopt.models.forms import conditional_moments, survival_of
 from stratopt.requests.by_size import DistributionRequest

@@ -19,16 +19,10 @@ from stratopt.base.formatting import counted, listing, percent
 from stratopt.base.limits import COST_RANGE, LEAST_RATE, MAX_CATEGORICAL_STRATA, MAX_MAGNITUDE
 from stratopt.base.notices import notify
 from stratopt.base.public_edge import takes
-from stratopt.designs.build import (
-    Allocated,
-    Origin,
-    Proof,
-    build_design,
-    omission,
-    stratum_columns,
-)
+from stratopt.designs.build import Origin, build_design, omission, stratum_columns
 from stratopt.designs.design import Design
 from stratopt.designs.record import TABLE_COLUMNS, Sections, Textbook
+from stratopt.designs.totals import Allocated, Proof
 from stratopt.files.name_matching import locate
 from stratopt.frames.columns import to_numbers
 from stratopt.frames.labels import Label, label_columns, label_key, label_text, plain_label
@@ -190,15 +184,18 @@ def allocate_summary(summary: Summary, request: AllocationOptions) -> Design:
     strata, rule = _strata(summary, request, spread), request.rule(spread is not None)
     variable = summary.sections.variable or (None if spread is None else "summary")
     sections = replace(summary.sections, variable=variable)
-    bound, costed = None, summary.cost is not None
+    bound, costed, is_cut_short = None, summary.cost is not None, False
     stored: dict[str, Any] = {}
     columns = summary.columns
     if study is not None:
         target, stored = study.goal.limits[0], study.stored
-        units, bound, own, more = allocate_limits(
+        sized, listed, more = allocate_limits(
             study, Figures.of(by_variable), summary.domains, request
         )
-        sections = replace(sections, precision=own.precision, domain_columns=own.domain_columns)
+        sections = replace(
+            sections, precision=listed.precision, domain_columns=listed.domain_columns
+        )
+        units, bound, is_cut_short = sized.units, sized.bound, sized.is_cut_short
         columns = {**columns, **more}
     elif rule == "sample_sizes":
         units = _given_units(summary, request)
@@ -223,7 +220,10 @@ def allocate_summary(summary: Summary, request: AllocationOptions) -> Design:
             units = shared_units(strata, shares, target)
         sections = replace(sections, textbook=Textbook(_textbook_size(strata, shares, target)))
     allocated = Allocated(strata, units, target, costed, summary.settings.get("ddof", 1))
-    table, proof = {**stratum_columns(strata, units), **columns}, allocated.proof(bound)
+    table, proof = (
+        {**stratum_columns(strata, units), **columns},
+        allocated.proof(bound)._replace(is_cut_short=is_cut_short),
+    )
     unknown: dict[str, float | None] = {}
     if spread is None:
         table["sd"], proof = [None] * len(units), Proof(proof.criterion, None)

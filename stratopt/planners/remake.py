@@ -21,8 +21,7 @@ from stratopt.requests.goal import TARGET_OPTIONS
 from stratopt.requests.study import is_by_variable
 
 from .by_category import allocate
-from .by_domain import stratify_domains
-from .by_size import stratify
+from .by_size import stratify, stratify_domains
 from .from_distribution import stratify_distribution
 from .from_summaries import allocate_sizes
 

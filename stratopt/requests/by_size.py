@@ -1,7 +1,7 @@
 """The requests of the functions that cut a size variable. Their fields are those signatures."""
 
 import os
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, get_args
 
@@ -18,6 +18,13 @@ class SizeOptions(Constraints, TargetOptions):
     y: Any = None
     weight: Any = None
     certainty: Any = None
+    limits: Any = None
+    workers: int | None = None
+
+    def one_design(self, **chosen: Any) -> "DomainOptions":
+        """The options of one design. `chosen` picks from those that are lists."""
+        given = {name: value for name, value in vars(self).items() if name in _DOMAIN_OPTIONS}
+        return DomainOptions(**{**given, **chosen})
 
     def methods_run(self) -> set[str]:
         given = getattr(self, "boundaries", None) is not None
@@ -46,7 +53,7 @@ class SizeOptions(Constraints, TargetOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class OneDesign(SizeOptions, OneTarget):
-    strata: int | None = None
+    strata: int | Mapping[Any, int] | None = None
     allocation: Allocation = "neyman"
     boundaries: Sequence[float] | None = None
 
@@ -56,14 +63,12 @@ class StratifyRequest(OneDesign):
     data: Any
     x: Columns | None = None
     _: KW_ONLY
-    limits: Any = None
     method: Method = "exact"
 
 
 @dataclass(frozen=True, kw_only=True)
 class DomainOptions(OneDesign):
     domain_cv: float | Mapping[Any, float] | None = None
-    limits: Any = None
     method: Method = "exact"
 
     def goal(self) -> Goal:
@@ -71,12 +76,18 @@ class DomainOptions(OneDesign):
             cvs = {label_key(as_list(label)): cv for label, cv in self.domain_cv.items()}  # type: ignore[union-attr]
         else:
             cvs = {EVERY_DOMAIN: self.domain_cv}
-        own = [
+        limits = [
             Limit("cv", checked_cv("domain_cv", cv), domain=labels)
             for labels, cv in cvs.items()
             if cv is not None
         ]
-        return Goal((*(super().goal().limits if self.offered() or not own else ()), *own))
+        if self.offered() or not limits:
+            return Goal((*super().goal().limits, *limits))
+        self.check_overhead("cv")
+        return Goal(tuple(limits))
+
+
+_DOMAIN_OPTIONS = frozenset(DomainOptions.__dataclass_fields__)
 
 
 @dataclass(frozen=True)
@@ -89,8 +100,10 @@ class DomainsRequest(DomainOptions):
 @dataclass(frozen=True)
 class CompareRequest(OneDesign):
     data: Any
-    x: Hashable | None = None
+    x: Columns | None = None
     _: KW_ONLY
+    by: Columns | None = None
+    domain_cv: float | Mapping[Any, float] | None = None
     methods: Sequence[Method | Literal["srs"]] | None = None
     distribution: Any = None
     support: tuple[float, float] | None = None
@@ -105,8 +118,10 @@ class CompareRequest(OneDesign):
 @dataclass(frozen=True)
 class FrontierRequest(SizeOptions, TargetLists):
     data: Any
-    x: Hashable | None = None
+    x: Columns | None = None
     _: KW_ONLY
+    by: Columns | None = None
+    domain_cv: float | Mapping[Any, float] | None = None
     strata: int | Sequence[int] | None = None
     allocation: Allocation = "neyman"
     method: Method = "exact"
@@ -119,12 +134,13 @@ class BatchRequest(SizeOptions, TargetLists):
     x: Columns
     _: KW_ONLY
     by: Columns | None = None
+    domains: Columns | None = None
+    domain_cv: float | Mapping[Any, float] | None = None
     strata: int | Sequence[int] | None = None
     allocation: Allocation | Sequence[Allocation] = "neyman"
     method: Method | Sequence[Method] = "exact"
     boundaries: Sequence[float] | None = None
     executor: Any = None
-    workers: int | None = None
     checkpoint: str | os.PathLike[str] | None = None
 
     def idle(self) -> dict[str, str]:

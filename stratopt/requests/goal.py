@@ -62,17 +62,10 @@ class Goal:
         """Whether the domains share a limit, and so cannot be solved apart."""
         return self.limits[0].domain is None
 
-    def domain_cv(self, labels: tuple[str, ...]) -> float | None:
-        own = (limit.value for limit in self.limits if limit.domain in (labels, EVERY_DOMAIN))
-        return min(own, default=None)
-
 
 def checked_cv(name: str, value: Any) -> float:
     if hasattr(value, "items"):
-        raise InputError(
-            f"{name} must be one number here. A CV for each variable is for stratify, "
-            "stratify_domains, allocate and backtest."
-        )
+        raise InputError(f"{name} must be one number here, since there is only one variable.")
     cv = number(name, value, above=0)
     if cv >= 1:
         raise InputError(f"{name} is a fraction below 1: for {cv:g}%, give {cv / 100:g}.")
@@ -93,6 +86,12 @@ class TargetOptions:
         is_used = "margin" in self.offered()
         return {} if is_used else dict.fromkeys(("margin_of", "confidence"), "margin as the target")
 
+    def check_overhead(self, target: str) -> float:
+        overhead = number("overhead", self.overhead, least=0)
+        if overhead and target != "budget":
+            raise InputError("overhead is part of a budget. Give budget, or leave overhead out.")
+        return overhead
+
     def limit(self, offered: dict[str, Any]) -> Limit:
         if not offered:
             raise InputError("No target was given. Give one of n, cv, margin or budget.")
@@ -105,9 +104,7 @@ class TargetOptions:
             value = checked_cv(name, value)
         else:
             value = number(name, value, above=0, most=MAX_MAGNITUDE)
-        overhead = number("overhead", self.overhead, least=0)
-        if overhead and name != "budget":
-            raise InputError("overhead is part of a budget. Give budget, or leave overhead out.")
+        overhead = self.check_overhead(name)
         confidence = number("confidence", self.confidence, least=0.001, most=1 - 1e-9)
         return Limit(
             name, value, choice("margin_of", self.margin_of, MarginOf), confidence, overhead
@@ -128,12 +125,18 @@ class OneTarget(TargetOptions):
 @dataclass(frozen=True, kw_only=True)
 class TargetLists(TargetOptions):
     n: int | Sequence[int] | None = None
-    cv: float | Sequence[float] | None = None
+    cv: float | Mapping[Any, float] | Sequence[float | Mapping[Any, float]] | None = None
     margin: float | Sequence[float] | None = None
     budget: float | Sequence[float] | None = None
 
-    def goals(self) -> list[Goal]:
-        """One for each value of the target."""
-        lists = {name: own for name, value in self.offered().items() if (own := as_list(value))}
-        offers = (dict(zip(lists, own, strict=True)) for own in itertools.product(*lists.values()))
-        return [Goal((self.limit(offered),)) for offered in offers]
+    def targets(self) -> list[dict[str, Any]]:
+        """The four target options, for each value of the one that was given."""
+        lists = {
+            name: [value]
+            if hasattr(value, "items") and not hasattr(value, "dtype")
+            else as_list(value)
+            for name, value in self.offered().items()
+        }
+        lists = {name: values for name, values in lists.items() if values}
+        offers = (zip(lists, values, strict=True) for values in itertools.product(*lists.values()))
+        return [{**dict.fromkeys(TARGETS), **dict(offered)} for offered in offers]

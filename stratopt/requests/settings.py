@@ -1,14 +1,16 @@
 """The checked options of one stratification: everything but its data."""
 
-from collections.abc import Sequence
-from dataclasses import MISSING, dataclass, fields, replace
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, dataclass, field, fields, replace
+from itertools import chain, pairwise
 from typing import Any, Literal
 
 from stratopt.base.checks import Missing, as_list, choice, number, numbers, whole
 from stratopt.base.deadline import Deadline
 from stratopt.base.errors import InputError
 from stratopt.base.limits import COST_RANGE, LEAST_RATE, MAX_STRATA
+from stratopt.base.threads import worker_count
+from stratopt.frames.labels import label_text
 from stratopt.frames.units import as_held
 from stratopt.models.forms import checked_model, model_settings, survival_of
 from stratopt.models.history import safety_factor
@@ -23,6 +25,7 @@ Closed = Literal["upper", "lower"]
 Rates = float | Sequence[float]  # one for all strata, or one for each from the smallest up
 
 
+_BY_DOMAIN = ("strata", "response_rate", "cost")  # which may be mappings by label
 _STORED_IF_GIVEN = ("assurance", "certainty_response_rate")  # other designs read as ever
 
 
@@ -45,9 +48,9 @@ class Constraints:
     take_all_above: float | None = None
     take_none: bool = False
     bias_penalty: float = 1.0
-    response_rate: Rates = 1.0
+    response_rate: Rates | Mapping[Any, Rates] = 1.0
     certainty_response_rate: float | None = None
-    cost: Rates | None = None
+    cost: Rates | Mapping[Any, Rates] | None = None
     round_to: float | Sequence[float] | None = None
     missing: Missing = "error"
     time_limit: float | None = None
@@ -57,10 +60,15 @@ class Constraints:
 class Settings(Constraints):
     goal: Goal
     strata: int
+    response_rate: Rates = 1.0
+    cost: Rates | None = None
     allocation: Allocation = "neyman"
     method: Method = "exact"
     boundaries: tuple[float, ...] | None = None
     deadline: Deadline  # shared by everything that one call solves
+    workers: int
+    # The options that differ by domain, each by label. The fields above then have one domain's.
+    by_domain: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     @property
     def target(self) -> Limit:
@@ -72,13 +80,20 @@ class Settings(Constraints):
             return limit
         return replace(limit, safety=safety_factor(model, self.assurance, limit.name))
 
-    def aimed_at(self, limit: Limit) -> "Settings":
-        return replace(self, goal=Goal((limit,)))
+    def in_domain(self, label: str) -> "Settings":
+        for name, by_label in self.by_domain.items():
+            if label not in by_label:
+                raise InputError(f"{name} has no value for {label}. Add it, or check the labels.")
+        chosen = {name: by_label[label] for name, by_label in self.by_domain.items()}
+        return replace(self, by_domain={}, **chosen)
 
-    def varied(self, **changes: Any) -> "Settings":
-        """With some options changed. Only those are checked again."""
-        checked = {name: _checked(name, own) for name, own in changes.items() if own is not None}
-        return _settings({**vars(self), **checked})
+    def labels(self) -> list[str]:
+        """Those of the domains that have options of their own."""
+        return list(dict.fromkeys(chain(*self.by_domain.values())))
+
+    def variants(self) -> list["Settings"]:
+        """The settings of each of those domains; or else these."""
+        return list(map(self.in_domain, self.labels())) or [self]
 
     def per_stratum(self) -> dict[str, Rates]:
         return {
@@ -96,6 +111,9 @@ class Settings(Constraints):
                 del stored[name]
         if self.model is not None:
             stored["model"] = _with_lists(model_settings(self.model))
+        stored.update(
+            {name: _with_lists(dict(by_label)) for name, by_label in self.by_domain.items()}
+        )
         return _with_lists(stored)
 
 
@@ -211,8 +229,14 @@ def _settings(values: dict[str, Any]) -> Settings:
     if "strata" not in values:
         raise InputError("Give strata, the number of strata; or boundaries.")
     settings = Settings(**values)
-    _check_together(settings)
+    for variant in settings.variants():
+        _check_together(variant)
     return settings
+
+
+def as_choices(value: Any) -> list[Any]:
+    """The values of an option that may be a list. A mapping by label is one of them."""
+    return [value] if isinstance(value, Mapping) else as_list(value)
 
 
 def make_settings(request: object, goal: Goal, **chosen: Any) -> Settings:
@@ -220,6 +244,19 @@ def make_settings(request: object, goal: Goal, **chosen: Any) -> Settings:
     given = {**vars(request), **chosen}
     if given.get("y") is not None and given.get("model") is not None:
         raise InputError("Give y or model, not both: each says what the study variable is.")
+    by_domain = {
+        name: {
+            label_text(as_list(key)): _checked(name, value) for key, value in given[name].items()
+        }
+        for name in _BY_DOMAIN
+        if isinstance(given.get(name), Mapping) and given[name]
+    }
+    if by_domain and not given.get("by"):
+        raise InputError(
+            f"{next(iter(by_domain))} by label needs domains. Name their column with by."
+        )
+    for name, by_label in by_domain.items():
+        given[name] = max(by_label.values()) if name == "strata" else next(iter(by_label.values()))
     values = {
         name: _checked(name, given[name])
         for name, default in DEFAULTS.items()
@@ -228,4 +265,5 @@ def make_settings(request: object, goal: Goal, **chosen: Any) -> Settings:
     for name in values.keys() & {"boundaries", "take_all_above", "round_to"}:
         if name != "round_to" or isinstance(values[name], tuple):
             values[name] = as_held(values[name], given.get("data"), given.get("x"))
-    return _settings({**values, "goal": goal, "deadline": Deadline(values.get("time_limit"))})
+    values.update(deadline=Deadline(values.get("time_limit")), goal=goal, by_domain=by_domain)
+    return _settings({**values, "workers": worker_count(given.get("workers"))})

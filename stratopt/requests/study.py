@@ -25,6 +25,7 @@ class Study:
     domain_columns: list[str]
     models: dict[str, Model]
     stored: dict[str, Any]  # the options as a design's settings hold them
+    domain_cv: Any = None  # as it was given
 
     @property
     def is_blend(self) -> bool:
@@ -72,10 +73,7 @@ def _stored_domain_cv(domain_cv: Any) -> dict[str, Any]:
     return {} if domain_cv is None else {"domain_cv": float(domain_cv)}
 
 
-def _overall(limit: Limit, variables: list[str], has_limits: bool) -> Limit:
-    if limit.name == "margin" or (has_limits and limit.name != "cv"):
-        what = "a margin" if limit.name == "margin" else f"{limit.name} beside CV limits"
-        raise InputError(f"Several variables or stratifiers cannot have {what}. Use CVs alone.")
+def _overall(limit: Limit, variables: list[str]) -> Limit:
     is_one = len(variables) == 1 and limit.is_precision
     return replace(limit, variable=variables[0]) if is_one else limit
 
@@ -122,19 +120,21 @@ def make_study(
     stored: dict[str, Any] = {"cv": cvs} if cvs else {}
     if offered or not limits:
         overall = request.limit(offered)
-        limits.insert(0, _overall(overall, variables, bool(limits)))
-        stored = overall.to_settings()
+        limits.insert(0, _overall(overall, variables))
+        stored = {**(stored if overall.name != "cv" else {}), **overall.to_settings()}
+    else:
+        request.check_overhead("cv")
     stored.update({"limits": rows} if rows else {}, **_stored_domain_cv(domain_cv))
     variables.sort(key=lambda y: y in models)  # so that the table's mean is of a column, if any is
-    return Study(variables, Goal(tuple(limits)), columns, models, stored)
+    return Study(variables, Goal(tuple(limits)), columns, models, stored, domain_cv)
 
 
-def is_several(request: Any, data: Any) -> bool:
+def is_several(request: Any, data: Any, x: Any, by: Any) -> bool:
     """Whether a request on a size variable has several variables or stratifiers."""
     if request.limits is not None or hasattr(request.cv, "items") or is_by_variable(request.model):
         return True
     header = data.header if isinstance(data, Pieces) else data
-    if any(names_columns(own, header) and len(own) > 1 for own in (request.x, request.y)):
+    if any(names_columns(own, header) and len(own) > 1 for own in (x, request.y)):
         return True
     keys = getattr(request, "domain_cv", None)
     if not (isinstance(keys, Mapping) and keys):
@@ -142,7 +142,7 @@ def is_several(request: Any, data: Any) -> bool:
     names = [own[0] for key in keys if len(own := as_list(key)) == 1]
     if len(names) < len(keys) or not set(names) <= set(as_frame(header).columns):
         return False
-    if len(by := as_list(request.by)) != 1:
+    if len(by := as_list(by)) != 1:
         return True
     pieces = data if isinstance(data, Pieces) else Pieces(as_frame(data))
     labels = group_rows(pieces.gathered([find_column(pieces.header, by[0])]), by).labels

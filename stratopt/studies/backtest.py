@@ -24,8 +24,7 @@ from stratopt.frames.panel import read_panel
 from stratopt.frames.units import is_name, rows_at
 from stratopt.models.history import LEAST_SCORED
 from stratopt.models.learner import HistoryRequest, Learner, PanelOptions, closest_size
-from stratopt.planners.by_domain import stratify_domains
-from stratopt.planners.by_size import stratify
+from stratopt.planners.by_size import stratify, stratify_domains
 from stratopt.requests.by_size import DomainOptions
 from stratopt.requests.study import is_several, make_study
 
@@ -50,7 +49,7 @@ class _Backtest:
             request.panel, request.x, request.id, request.period, request.periods, request.blank
         )
         self.x = [stored_column(panel.frame, name) for name in panel.x]
-        self.is_several = is_several(request, panel.frame)
+        self.is_several = is_several(request, panel.frame, request.x, request.by)
         variables: list[Any] = []
         if self.is_several:
             names = [str(find_column(panel.frame, name)) for name in as_list(request.by)]

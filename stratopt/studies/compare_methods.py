@@ -11,7 +11,7 @@ import pandas as pd
 from stratopt.allocation.neyman import sample_sizes
 from stratopt.allocation.strata import pooled
 from stratopt.base.checks import as_list, choice
-from stratopt.base.errors import StratoptError
+from stratopt.base.errors import InputError, StratoptError
 from stratopt.base.notices import collected, notify
 from stratopt.base.progress import tell
 from stratopt.base.public_edge import takes
@@ -19,14 +19,17 @@ from stratopt.boundaries.population import Population
 from stratopt.boundaries.problem import Problem
 from stratopt.designs.describe import minimised
 from stratopt.designs.design import Design
-from stratopt.planners.by_size import read_population, stratify
-from stratopt.planners.size_design import plan
+from stratopt.frames.pieces import as_pieces
+from stratopt.planners.by_size import stratify
+from stratopt.planners.plan import plan_ordered, put_in_order
 from stratopt.requests.by_size import CompareRequest
-from stratopt.requests.settings import Method, Settings, make_settings
+from stratopt.requests.settings import Method, Settings
+from stratopt.requests.task import Task, make_task
 
 from .result_table import result_row, with_bias
 
 COMPARED = (*(method for method in get_args(Method) if method != "given"), "srs")
+_ONE_STRATUM = {"strata": 1, "take_all": 0}  # in each domain, which is what "srs" then means
 _COLUMNS = (
     *("method", "boundaries", "sample_size", "variance", "cv", "cost", "loss", "optimal"),
     *("seconds", "note", "error"),
@@ -46,10 +49,11 @@ def _design_row(design: Design, shared: Sequence[str]) -> dict[str, Any]:
 
 
 def _srs_row(design: Design, problem: Problem) -> dict[str, Any]:
-    settings = problem.settings
-    moments = problem.moments(problem.latest)
+    settings, moments = problem.settings, problem.latest_moments[0, 0]
     filled = moments["units"] > 0
-    whole = pooled(problem.strata(moments).take(filled), settings.ddof, moments["noise"][filled])
+    whole = pooled(
+        problem.strata(problem.latest_moments).take(filled), settings.ddof, moments["noise"][filled]
+    )
     units = sample_sizes(whole, settings.target, "neyman", 0.0)
     variance = whole.variance(units)
     cost = None if design.cost is None else float(whole.cost @ units) + settings.target.overhead
@@ -64,8 +68,8 @@ def _srs_row(design: Design, problem: Problem) -> dict[str, Any]:
 
 
 def _density_options(population: Population, settings: Settings, support: Any) -> dict[str, Any]:
-    parts = [population.main, *population.aside]
-    ends = min(part.x[0] for part in parts), max(part.x[-1] for part in parts)
+    cells = population.cells
+    ends = cells.x.min(), cells.highest(np.arange(len(cells.x))).max()
     return {
         "support": ends if support is None else support,
         "model": settings.model,
@@ -92,15 +96,30 @@ def compare(request: CompareRequest) -> pd.DataFrame:
     boundaries, distribution, strata = request.boundaries, request.distribution, request.strata
     if strata is None and boundaries is not None:
         strata = len(as_list(boundaries)) + 1
-    settings = make_settings(request, request.goal(), strata=strata, boundaries=None)
-    population = read_population(request.data, request.x, request.roles(), settings)
+    data = as_pieces(request.data)
+
+    def task_for(**chosen: Any) -> Task:
+        options = request.one_design(**{"strata": strata, "boundaries": None, **chosen})
+        return make_task(options, data, request.x, request.by)
+
+    first = task_for()
+    population, settings, is_plain = (
+        put_in_order(first, data),
+        first.settings,
+        not (first.by or first.is_by_name),
+    )
     names = [choice("methods", name, COMPARED) for name in as_list(request.methods) or COMPARED]
     fixed = {} if boundaries is None else {"given": boundaries}
     if distribution is not None:
         from stratopt.boundaries.exact.on_density import DensityProblem
 
-        own = _density_options(population, settings, request.support)
-        density = DensityProblem(distribution, **own)
+        if not is_plain:
+            raise InputError(
+                "A distribution is of one size variable, with no domains. Leave it out."
+            )
+        density = DensityProblem(
+            distribution, **_density_options(population, settings, request.support)
+        )
         fixed["distribution"] = density.optimise(settings.strata).boundaries.tolist()
     for name in dict.fromkeys(["exact", *names]):
         _warm_up(name)
@@ -109,16 +128,15 @@ def compare(request: CompareRequest) -> pd.DataFrame:
         tell(f"Running {name}")
         started = time.perf_counter()
         try:
-            if name == "srs":
+            if name == "srs" and is_plain:
                 assert best is not None
                 row = _srs_row(best, Problem(population, settings))
             else:
-                method = "given" if name in fixed else name
-                design = plan(
-                    population, settings.varied(method=method, boundaries=fixed.get(name))
-                )
+                chosen = {"boundaries": fixed[name]} if name in fixed else {"method": name}
+                task = task_for(**(_ONE_STRATUM if name == "srs" else chosen))
+                design = plan_ordered(task.run_with(settings.deadline), population)
                 best = best or design
-                row = _design_row(design, population.units.notices)
+                row = _design_row(design, population.domains.notices)
         except StratoptError as error:
             if best is None:
                 raise
@@ -135,5 +153,5 @@ def compare(request: CompareRequest) -> pd.DataFrame:
     if distribution is not None:
         scores = [np.nan if row.get("error") else density.score(row["boundaries"]) for row in rows]
         table.insert(_COLUMNS.index("loss") + 1, "distribution_objective", scores)
-    notify(*population.units.notices)
+    notify(*population.domains.notices)
     return table

@@ -12,10 +12,10 @@ from stratopt.base.limits import MAX_STRATA
 from stratopt.base.notices import notify
 from stratopt.base.progress import tell
 from stratopt.base.public_edge import takes
-from stratopt.planners.by_size import read_population
-from stratopt.planners.size_design import plan
+from stratopt.frames.pieces import as_pieces
+from stratopt.planners.plan import plan_ordered, put_in_order
 from stratopt.requests.by_size import FrontierRequest
-from stratopt.requests.settings import make_settings
+from stratopt.requests.task import Task, make_task
 
 from .result_table import RESULT_COLUMNS, result_row, result_table
 
@@ -33,26 +33,42 @@ def frontier(request: FrontierRequest) -> pd.DataFrame:
 
     `strata` defaults to 1 to 8, and the target to a range of n. `gain` is the share of the
     criterion saved since the row with the next fewer strata. A combination that is not possible
-    has an `error`. Other options are those of `stratify`.
+    has an `error`. Other options are those of `stratify`, and with `by` of `stratify_domains`.
     """
     asked = as_list(request.strata) or range(1, 9)
     counts = sorted({whole("strata", count, most=MAX_STRATA) for count in asked})
     if request.boundaries is not None:
         raise InputError("frontier chooses the boundaries itself. Leave them out.")
-    has_target = any(map(as_list, request.offered().values()))
-    goals = (request if has_target else replace(request, n=1)).goals()
-    settings = make_settings(request, goals[0], strata=counts[-1])
-    population = read_population(request.data, request.x, request.roles(), settings)
+    has_target = (
+        any(map(as_list, [*request.offered().values(), request.domain_cv]))
+        or request.limits is not None
+    )
+    targets, data = (
+        (request if has_target else replace(request, n=1)).targets(),
+        as_pieces(request.data),
+    )
+
+    def task_for(target: dict[str, Any], strata: int) -> Task:
+        return make_task(request.one_design(strata=strata, **target), data, request.x, request.by)
+
+    first = task_for(targets[0], counts[-1])
+    for target in targets[1:]:
+        if task_for(target, counts[-1]).study.variables != first.study.variables:
+            raise InputError(
+                "Every cv in the list must name the same variables, in the same order."
+            )
+    ordered = put_in_order(first, data)
     if not has_target:
-        sizes = _default_sizes(population.size, counts[-1] * settings.min_n)
-        goals = replace(request, n=sizes).goals()
+        least = counts[-1] * first.settings.min_n * len(ordered.domains.labels)
+        targets = replace(request, n=_default_sizes(int(ordered.sizes.sum()), least)).targets()
     rows: list[dict[str, Any]] = []
-    for goal in goals:
-        previous, (name, value) = None, (goal.limits[0].name, goal.limits[0].value)
+    for target in targets:
+        previous, (name, value) = None, task_for(target, counts[-1]).target_cells()
         for count in counts:
-            tell(f"Solving {name}={value:g}, {count} strata", len(rows) / len(goals) / len(counts))
+            tell(f"Solving for {count} strata", len(rows) / len(targets) / len(counts))
             try:
-                row = result_row(plan(population, settings.varied(goal=goal, strata=count)))
+                task = task_for(target, count).run_with(first.settings.deadline)
+                row = result_row(plan_ordered(task, ordered))
                 row["gain"] = 1 - row["objective"] / previous if previous else np.nan
                 previous = row["objective"]
             except StratoptError as error:
@@ -60,7 +76,7 @@ def frontier(request: FrontierRequest) -> pd.DataFrame:
             rows.append({"target": name, "target_value": value, "strata": count, **row})
     if all(row["error"] for row in rows):
         raise InputError(rows[0]["error"])
-    notify(*population.units.notices)
+    notify(*ordered.domains.notices)
     columns = ["target", "target_value", "strata", *RESULT_COLUMNS]
     columns.insert(columns.index("cv") + 1, "gain")
     return result_table(rows, columns)

@@ -9,7 +9,7 @@ import pandas as pd
 from stratopt.base.array_types import Floats
 from stratopt.base.errors import InputError
 from stratopt.designs.design import Design
-from stratopt.designs.record import Sections, StratumTable
+from stratopt.designs.record import StratumTable
 
 _COUNTS = ("population_size", "dropped", "sample_size")
 _FIGURES = ("variance", "cv", "cost", "objective", "lower_bound", "gap")
@@ -23,16 +23,16 @@ def result_row(result: Design | str) -> dict[str, Any]:
     """From a design, or from the reason why there is none."""
     if isinstance(result, str):
         return {"optimal": False, "error": result}
-    omitted = Sections.of(result).omission
+    table, details = StratumTable(result), result.details
     return {
         **{name: getattr(result, name) for name in (*_COUNTS, *_FIGURES, "criterion", "optimal")},
         "boundaries": list(result.boundaries),
-        "stratum_sizes": list(StratumTable(result).sizes),
-        "sample_sizes": list(StratumTable(result).taken),
+        "stratum_sizes": list(table.sizes),
+        "sample_sizes": list(table.taken),
         "note": " ".join(result.notices) or None,
         "error": None,
         # With a take-none stratum, a design is judged by its error with the bias.
-        **({"cv": omitted.rrmse, "bias": omitted.bias} if omitted else {}),
+        **({"cv": details["rrmse"], "bias": details["bias"]} if "bias" in details else {}),
     }
 
 

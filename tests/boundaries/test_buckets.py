@@ -27,7 +27,7 @@ def both_ways(monkeypatch):
         expected, taken = outcome(call, data, *names, **options), []
         with monkeypatch.context() as patch:
             patch.setattr(bucketed_frame, "MANY_ROWS", 0)
-            for kind in (passes.OverArray, passes.OverPieces):
+            for kind in (passes.OverArrays, passes.OverPieces):
                 patch.setattr(kind, "run", lambda *a, run=kind.run: taken.append(1) or run(*a))
             data = data if pieces is None else dd.from_pandas(data, npartitions=pieces)
             found = outcome(call, data, *names, **options)
@@ -162,7 +162,7 @@ def test_a_large_array_on_disk_takes_buckets_unasked(tmp_path, monkeypatch):
     x = np.random.default_rng(0).lognormal(8, 1.5, 2**20)
     np.save(tmp_path / "x.npy", x)
     expected = so.frontier(x, strata=[4], n=[500])["variance"].item()
-    monkeypatch.setattr("stratopt.planners.by_size.make_population", None)
+    monkeypatch.setattr("stratopt.planners.plan.sorted_population", None)
     for values in (np.load(tmp_path / "x.npy", mmap_mode="r"), x[::-1]):
         design = so.stratify(values, strata=4, n=500)
         assert design.optimal
@@ -179,14 +179,14 @@ def test_bad_values_get_the_same_error(both_ways, bad):
 
 
 def test_data_that_changes_between_passes_is_refused(monkeypatch):
-    x, run = np.random.default_rng(0).lognormal(8, 1.5, 2**19), passes.OverArray.run
+    x, run = np.random.default_rng(0).lognormal(8, 1.5, 2**19), passes.OverArrays.run
 
     def run_and_change(*arguments):
         found = run(*arguments)
         x[::2] *= 2
         return found
 
-    monkeypatch.setattr(passes.OverArray, "run", run_and_change)
+    monkeypatch.setattr(passes.OverArrays, "run", run_and_change)
     with pytest.raises(so.InputError, match="changed while it was being read"):
         so.stratify(x, strata=3, n=50)
 

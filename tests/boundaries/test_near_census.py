@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -28,7 +26,7 @@ def test_the_recursion_alone_finds_what_the_search_does(seed, monkeypatch):
     expected, solution = so.stratify(x, n=n, **options), Search.solution
 
     def nothing_found(search):
-        return replace(solution(search), cuts=search.start, variance=1e300, bound=0.0)
+        return solution(search)._replace(cuts=search.domain.latest, variance=1e300, bound=0.0)
 
     monkeypatch.setattr(Search, "solution", nothing_found)
     design = so.stratify(x, n=n, **options)

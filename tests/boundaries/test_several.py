@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import stratopt as so
-from stratopt.boundaries.several import one_stratifier
+from stratopt.boundaries.several import branching, one_stratifier
 
 from .. import naive
 from .. import naive_several as brute
@@ -63,10 +63,11 @@ def check(frame, xs, options, cvs):
 @pytest.mark.parametrize("blocks", [False, True])
 def test_one_stratifier(name, blocks, monkeypatch):
     random = np.random.default_rng(zlib.crc32(name.encode()) + blocks)
-    if blocks:  # as in a large frame, where the first graph has blocks and leaves links out
-        monkeypatch.setattr(one_stratifier, "_LEAST_MARKS", 5)
-        monkeypatch.setattr(one_stratifier, "_MARKS", 5)
-        monkeypatch.setattr(one_stratifier, "_TRIAL_MARKS", 5)
+    if blocks:  # as in a large frame, where arcs are dropped and blocks stay wide
+        monkeypatch.setattr(one_stratifier, "_COARSE_LEVELS", (1, 1))
+        monkeypatch.setattr(one_stratifier, "_LEAST_ARCS", 1)
+        monkeypatch.setattr(one_stratifier, "_ROUND_ARCS", (2, 4))
+        monkeypatch.setattr(branching, "_MOST_ARCS", 100)
     met = 0
     for shape in naive.SHAPES * 2:
         cvs = dict(zip("abc", random.choice([0.06, 0.1, 0.15, 0.25], 3), strict=True))
@@ -143,15 +144,13 @@ def test_one_variable_in_a_mapping_agrees_with_the_exact_solver(farms, extra):
         assert design.fingerprint == expected.fingerprint
 
 
-def test_a_search_cut_short_has_a_true_bound(monkeypatch):
+def test_a_search_cut_short_has_a_true_bound():
     random = np.random.default_rng(0)
     frame = population(random, "skewed", 30_000).assign(
         x=lambda own: own["x"] + random.random(30_000)
     )
     options = {"strata": 6, "cv": {"a": 0.004, "b": 0.004}}
     optimum = so.stratify(frame, "x", **options)
-    monkeypatch.setattr(one_stratifier, "_MOST_LINKS", 300)
-    monkeypatch.setattr(one_stratifier, "_MARKS", 100)
     design = so.stratify(frame, "x", time_limit=0, **options)
     assert not design.optimal
     assert design.lower_bound <= optimum.objective <= design.objective

@@ -9,13 +9,14 @@ from hypothesis import strategies as st
 
 import stratopt as so
 from stratopt.boundaries.problem import Problem
-from stratopt.planners.by_size import read_population
+from stratopt.planners.plan import put_in_order
 from stratopt.requests.by_size import StratifyRequest
-from stratopt.requests.settings import make_settings
+from stratopt.requests.task import make_task
 from stratopt_kernels.bounds import arc_term
 from stratopt_kernels.costs import cheapest
 from stratopt_kernels.graph import ARC, BLOCK, _fill_block, _limit_units
 from stratopt_kernels.segments import segment, store
+from stratopt_kernels.table import part_rows
 
 from .. import naive
 
@@ -43,14 +44,17 @@ def test_truth_is_never_below_the_interpolated_corners(seed, study, response):
     noise = 0.5 * x if study == "model" else 0 * x
     options = {"y": {"y": y}, "model": {"model": so.Linear(0, 1, 0.5, 1)}}.get(study, {})
     options.update(strata=1, n=9, response_rate=response, min_n=1, min_size=1, ddof=seed % 2)
-    request = StratifyRequest(x, **options)
-    settings = make_settings(request, request.goal())
-    problem = Problem(read_population(x, None, request.roles(), settings), settings)
-    starts = np.sort(random.integers(0, 30, 2))
-    a, b, c, d = ends = np.repeat(starts, 2) + np.array([0, 1, 0, 1]) * random.integers(1, 11, 4)
+    sizes = np.floor(x) if seed % 3 == 0 and study == "y" else x  # ties share a row
+    task = make_task(StratifyRequest(sizes, **options).one_design(), sizes, None)
+    problem = Problem(put_in_order(task, sizes), task.settings)
+    rows, firsts = part_rows(problem.table, 0, 0), np.unique(sizes, return_index=True)[1]
+    firsts = np.append(firsts, len(x))
+    starts = np.repeat(np.sort(random.integers(0, max(len(firsts) - 11, 1), 2)), 2)
+    ends = np.minimum(starts + np.array([0, 1, 0, 1]) * random.integers(1, 11, 4), len(firsts) - 1)
+    a, b, c, d = firsts[ends]
     price = 10 ** random.uniform(-1, 3)
-    corners = corner_bounds(problem.rows, problem.stages, ends, price).reshape(2, 2)
-    for i, j in itertools.product(range(a, b + 1), range(c, d + 1)):
+    corners = corner_bounds(rows, problem.stages[0], ends, price).reshape(2, 2)
+    for i, j in itertools.product(firsts[ends[0] : ends[1] + 1], firsts[ends[2] : ends[3] + 1]):
         if i < j:
             spread = naive.variance(y[i:j], seed % 2) + noise[i:j].mean()
             choices = naive.sample_options(j - i, spread, 1, j - i, response=response)

@@ -6,10 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stratopt.boundaries.population import NO_BUCKETS, NONE, with_tree
+from stratopt.planners.plan import put_in_order
+from stratopt.requests.by_size import StratifyRequest
+from stratopt.requests.task import make_task
 from stratopt.sampling.size_summary import summarise
 from stratopt_kernels import NEYMAN, PROPORTIONAL, prefix_moments, shortest_path, stratum_moments
-from stratopt_kernels.segments import Rows, segment
+from stratopt_kernels.segments import segment
+from stratopt_kernels.table import part_rows
 
 from .. import naive
 
@@ -27,8 +30,11 @@ def test_prefix_sums_and_the_tree_match_exact_arithmetic(seed, shape, shift, wei
     random = np.random.default_rng(seed)
     x = np.sort(naive.population(random, shape, 700)) + shift
     weights = random.integers(1, 9 if weighted else 2, len(x)).astype(float)
-    before = np.append(0, np.cumsum(weights)) if weighted else NONE
-    rows = with_tree(Rows(x, x, before, NONE, NONE, *NO_BUCKETS, None, True))
+    places = np.arange(float(len(x)))
+    request = StratifyRequest(places, y=x, weight=weights if weighted else None, strata=1, n=2)
+    rows = part_rows(
+        put_in_order(make_task(request.one_design(), places, None), places).table, 0, 0
+    )
     prefix = prefix_moments(x, weights)
     start, stop = np.sort(random.choice(len(x) + 1, 2, replace=False))
     for i, j in ((start, stop), (start, start + 1), (2, 9), (0, len(x))):

@@ -120,9 +120,9 @@ def test_a_domain_too_small_to_cut_does_not_stop_the_rest(frame, x):
             "column 'crop', which is no domain",
         ),
         ({"limits": [{"y": "area"}]}, "columns y and cv"),
-        ({"cv": CVS, "n": 50}, "n beside CV limits"),
+        ({"cv": CVS, "n": 50}, "n or budget beside CV limits"),
         ({"cv": CVS, "take_none": True}, "take_none cannot be combined"),
-        ({"cv": CVS, "method": "kozak"}, "method='kozak' cannot"),
+        ({"cv": CVS, "method": "kozak"}, "lh or kozak cannot"),
         ({"cv": CVS, "model": so.Linear(0, 1, 1)}, "model as a mapping"),
         ({"y": list(CVS), "n": 5}, "n=5 is too small"),
     ],
@@ -131,12 +131,6 @@ def test_errors_name_their_cause(frame, options, message):
     frame = frame.assign(net=np.tile([1, -1], 250), holes=frame["area"].mask(frame.index == 7))
     with pytest.raises(so.StratoptError, match=re.escape(message)):
         so.stratify_domains(frame, "area", "region", strata=2, **options)
-
-
-def test_tables_of_one_variable_refuse_several(frame):
-    for options in ({"cv": CVS}, {"n": 50, "y": list(CVS)}):
-        with pytest.raises(so.InputError, match="stratify, stratify_domains"):
-            so.compare(frame, "area", strata=2, **options)
 
 
 def test_the_command_line(run, farms, tmp_path):

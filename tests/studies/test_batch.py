@@ -38,11 +38,15 @@ def test_a_model_that_raises_fails_only_its_rows(farms):
 
 
 def test_an_interrupted_batch_resumes(farms, tmp_path, monkeypatch):
-    path, solved, solve = tmp_path / "work.jsonl", [], tasks.plan_problem
+    path, solved, solve = tmp_path / "work.jsonl", [], tasks.solve_jobs
     expected = so.stratify_many(farms, "area", **OPTIONS).table
 
     def interrupt(*_):
         raise KeyboardInterrupt
+
+    def count_and_solve(jobs, *others):
+        solved.extend(row for job in jobs for row in job.tasks)
+        return solve(jobs, *others)
 
     with monkeypatch.context() as patch:
         patch.setattr("stratopt.studies.batch.grid.tell", interrupt)
@@ -51,7 +55,7 @@ def test_an_interrupted_batch_resumes(farms, tmp_path, monkeypatch):
     kept = len(path.read_text().splitlines()) - 1
     with path.open("a") as file:
         file.write('\n{"key": "cut sh')
-    monkeypatch.setattr(tasks, "plan_problem", lambda *own: solved.append(own[0]) or solve(*own))
+    monkeypatch.setattr(tasks, "solve_jobs", count_and_solve)
     resumed = so.stratify_many(farms, "area", checkpoint=path, **OPTIONS).table
     pd.testing.assert_frame_equal(resumed, expected)
     assert 0 < kept < expected["optimal"].sum() <= len(path.read_text().splitlines()) - 2

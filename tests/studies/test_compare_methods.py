@@ -92,10 +92,10 @@ def test_compare_under_a_distribution():
 
 
 def test_frontier_sorts_once(farms, monkeypatch):
-    from stratopt.boundaries import sorted_population as population
+    from stratopt.boundaries import population
 
-    sorts, sort = [], population.sorted_columns
-    monkeypatch.setattr(population, "sorted_columns", lambda units: sorts.append(1) or sort(units))
+    sorts, sort = [], population.sort_units
+    monkeypatch.setattr(population, "sort_units", lambda *given: sorts.append(1) or sort(*given))
     table = so.frontier(farms, "area", strata=[2, 3, 6], n=[10, 100])
     assert len(sorts) == 1
     assert "least n is 12" in table["error"][2]

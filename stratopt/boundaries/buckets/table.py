@@ -1,89 +1,112 @@
-"""One part of a population as rows: buckets, and the units of those that have been opened."""
+"""A large frame as a table of cells: buckets, and the units of those that have been opened."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stratopt.base.array_types import Floats
-from stratopt.base.checks import check_magnitude
-from stratopt.base.errors import InputError
+from stratopt.base.array_types import Floats, Ints
 from stratopt.boundaries.bucket_doubts import Doubts
-from stratopt.boundaries.population import NONE, Part, with_tree
-from stratopt.boundaries.sorted_population import sorted_columns
+from stratopt.boundaries.cells import Cells, cells_of_tallies, cells_of_units, sort_units
+from stratopt.boundaries.population import Population, table_of
+from stratopt.frames.domains import Domains
+from stratopt.frames.ordering import Grouping, first_at_least
 from stratopt.frames.units import Units
-from stratopt_kernels.segments import BUCKET, Rows
-from stratopt_kernels.tallies import fill_buckets
+from stratopt.models.variables import Variable
+from stratopt.requests.settings import Settings
+from stratopt_kernels.table import PARTS
 
-from .tallying import Study, Tallied
+from .counting import ranges_of, shifts_of
+from .tallying import Tallied
+from .work import Gathered, Wanted, changed_data
 
 
 class BucketTable:
-    def __init__(self, first: Tallied, study: Study | None, title: str) -> None:
-        self.first, self.study, self.doubts = first, study, Doubts()
-        tallies = first.tallies
-        check_magnitude(title, tallies["x_low"][0], tallies["x_high"][-1])
-        if study is not None:
-            largest = max(-tallies["low"].min(), tallies["high"].max())
-            check_magnitude(
-                "The model", largest, np.sqrt((tallies["noise"] / tallies["units"]).max())
-            )
-        self._buckets = np.zeros(1, BUCKET)
-        self._columns = self._of_tallies(tallies)
-        self.part = self._part()
+    def __init__(
+        self,
+        first: Tallied,
+        domains: Domains,
+        names: dict[str, str | None],
+        variables: Sequence[Variable],
+        settings: Settings,
+    ) -> None:
+        self._domains, self._names, self._digests = domains, names, first.digests
+        self._variables, self._settings, self.doubts = variables, settings, Doubts()
+        self._has_noise = any(variable.model is not None for variable in variables)
+        self._set(cells_of_tallies(first.starts, first.tallies, self._has_noise))
 
-    def _of_tallies(self, tallies: NDArray[Any]) -> dict[str, NDArray[Any]]:
-        held = len(self._buckets)
-        buckets = np.empty(held + len(tallies), BUCKET)
-        buckets[:held] = self._buckets
-        fill_buckets(tallies, buckets[held:])
-        self._buckets = buckets
-        x, units = tallies["x_low"].copy(), tallies["units"].copy()
-        columns = {"x": x, "units": units, "link": np.arange(held, len(buckets))}
-        columns["link"] *= tallies["x_high"] > x
-        if self.study is not None:
-            columns.update(mean=tallies["anchor"].copy(), noise=tallies["noise"] / units)
-        return columns
+    def _set(self, cells: Cells) -> None:
+        table = table_of(cells, self._variables, Units({}, self._names), self._settings)
+        self.doubts.clear(cells.buckets.shape[1])
+        self.population = Population(
+            self._domains, self._names, cells, table, self._digests, self.doubts
+        )
 
-    def _of_units(self, pieces: list[Units]) -> dict[str, NDArray[Any]]:
-        joined = {k: np.concatenate([own.columns[k] for own in pieces]) for k in pieces[0].columns}
-        found = sorted_columns(Units(joined, {}))
-        x = found["x"]
-        weights = found["weight"] if "weight" in found else np.ones(len(x))
-        columns = {"x": x, "units": weights, "link": np.zeros(len(x), np.int64)}
-        if self.study is not None:
-            columns["mean"], columns["noise"] = self.study.moments(x)
-        return columns
+    def wanted_rows(self) -> Ints:
+        return np.flatnonzero(self.doubts.wanted[self.population.cells.link])
 
-    def _part(self) -> Part:
-        columns = self._columns
-        x, before = columns["x"], np.zeros(len(columns["x"]) + 1)
-        np.cumsum(columns["units"], out=before[1:])
-        mean, noise, link = columns.get("mean", x), columns.get("noise", NONE), columns["link"]
-        rows = Rows(x, mean, before, noise, NONE, link, self._buckets, None, self.study is None)
-        self.doubts.clear(len(self._buckets))
-        return Part(x, with_tree(rows), self.doubts)
+    def wanted(self, rows: Ints, bits: int) -> Wanted:
+        """These rows, each to be opened or divided into about 2**bits cells."""
+        cells = self.population.cells
+        lows, highs, starts = cells.x[rows], cells.highest(rows), rows.searchsorted(cells.starts)
+        ranges = ranges_of(lows, highs, bits) if cells.starts[1] == len(cells.x) else None
+        return Wanted(
+            self._domains.labels, starts, lows, highs, shifts_of(lows, highs, bits), ranges
+        )
 
-    def wanted(self) -> tuple[Floats, Floats, float]:
-        """The least and greatest size in each bucket that is wanted, and their units in all."""
-        rows = np.flatnonzero(self.doubts.wanted[self._columns["link"]])
-        highs = self._buckets["x_high"][self._columns["link"][rows]]
-        return self._columns["x"][rows], highs, float(self._columns["units"][rows].sum())
+    def _cells_of(self, found: Gathered) -> Cells:
+        labels, parts = self._domains.labels, np.concatenate(found.parts)
+        columns = {
+            role: np.concatenate([piece[role] for piece in found.columns])
+            for role in found.columns[0]
+        }
+        grouping = Grouping.of(parts if parts.any() else None, PARTS * len(labels), len(parts))
+        return cells_of_units(columns, sort_units(columns, grouping), self._variables, labels)
 
-    def replace_wanted(self, found: Tallied | list[Units]) -> None:
-        is_wanted = self.doubts.wanted[self._columns["link"]]
-        self._buckets["is_open"][self.doubts.wanted] = False
+    def replace(self, rows: Ints, found: Tallied | Gathered) -> None:
+        """Put what a pass found in the place of the rows that it was asked for."""
+        old = self.population.cells
         if isinstance(found, Tallied):
-            new = self._of_tallies(found.tallies)
+            new = cells_of_tallies(found.starts, found.tallies, self._has_noise)
         else:
-            new = self._of_units(found or [Units({"x": NONE}, {})])
-        if new["units"].sum() != self._columns["units"][is_wanted].sum():
-            raise InputError("The data changed while it was being read. Run this on a fixed copy.")
-        kept = np.flatnonzero(~is_wanted)
-        places = new["x"].searchsorted(self._columns["x"][kept]) + np.arange(len(kept))
-        is_new = np.ones(len(kept) + len(new["x"]), np.bool_)
-        is_new[places] = False
-        for name, old in self._columns.items():
-            column = self._columns[name] = np.empty(len(is_new), old.dtype)
-            column[places], column[is_new] = old[kept], new.pop(name)
-        self.part = self._part()
+            new = self._cells_of(found)
+        parts = old.starts.searchsorted(rows, "right") - 1
+        firsts = first_at_least(new.x, new.starts, parts, old.x[rows])
+        lengths, units = np.ones(len(old.x), np.int64), new.units
+        lengths[rows] = np.diff(firsts, append=len(new.x))
+        if not lengths.all():
+            raise changed_data()
+        counted = np.add.reduceat(units, firsts) if len(units) else lengths[rows]
+        if (counted != old.units[rows]).any():
+            raise changed_data()
+        places = np.append(0, np.cumsum(lengths))
+        is_kept, is_new = np.ones(len(old.x), np.bool_), np.ones(places[-1], np.bool_)
+        is_kept[rows] = False
+        kept = np.flatnonzero(is_kept)
+        is_new[places[kept]] = False
+
+        def spliced(before: np.ndarray, added: Floats | Ints | float) -> np.ndarray:
+            out = np.empty((*before.shape[:-1], len(is_new)), before.dtype)
+            for row, old_row, new_row in zip(
+                np.atleast_2d(out), np.atleast_2d(before), np.atleast_2d(added), strict=True
+            ):
+                row[places[kept]], row[is_new] = old_row[kept], new_row
+            return out
+
+        old.buckets["is_open"][:, old.link[rows]] = False
+        links = (
+            np.where(new.link > 0, new.link + old.buckets.shape[1] - 1, 0) if len(new.link) else 0
+        )
+        x = spliced(old.x, new.x)
+        self._set(
+            Cells(
+                places[old.starts],
+                x,
+                spliced(old.units, units if len(units) else 1.0),
+                x[None]
+                if [v.is_size for v in self._variables] == [True]
+                else spliced(old.value, new.value),
+                spliced(old.noise, new.noise) if self._has_noise else old.noise,
+                spliced(old.link, links),
+                np.hstack((old.buckets, new.buckets[:, 1:])) if len(new.link) else old.buckets,
+            )
+        )

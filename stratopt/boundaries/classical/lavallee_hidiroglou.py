@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stratopt.base.array_types import Floats, Ints
-from stratopt.boundaries.problem import Problem
+from stratopt.boundaries.domain import Domain
 from stratopt_kernels import prefix_moments, stratum_moments
 from stratopt_kernels.costs import TAKE_ALL
 
@@ -23,16 +23,16 @@ class Outcome:
 
 
 class Sethi:
-    def __init__(self, problem: Problem, limit: float) -> None:
+    def __init__(self, domain: Domain, limit: float) -> None:
         """`limit` is the variance to reach, or the sample size to spend."""
-        main = problem.population.main
-        self.problem, self.limit = problem, limit
+        main = domain.main
+        self.domain, self.limit = domain, limit
         self.prefix = prefix_moments(main.x, main.weights)
-        self.sampled = problem.stages["kind"] != TAKE_ALL
+        self.sampled = domain.stages["kind"] != TAKE_ALL
 
     def _quadratics(self, size: Floats, mean: Floats, squares: Floats) -> tuple[Floats, ...]:
         """What a unit at b adds to variance + price n in each stratum: a (b - mean)² + c b + d."""
-        settings, sampled = self.problem.settings, self.sampled
+        settings, sampled = self.domain.settings, self.sampled
         weight, flat = size * squares, np.zeros(len(size))
         share, by_size, by_total = np.sqrt(weight), flat, flat  # Neyman's are optimal: no slope
         if settings.allocation == "power":
@@ -42,7 +42,7 @@ class Sethi:
             by_size = flat + (settings.allocation == "proportional")
             share = size**by_size
         spread, shares = (weight / share)[sampled].sum(), share[sampled].sum()
-        if settings.target.is_precision:
+        if self.domain.target.is_precision:
             n = spread * shares / (self.limit + squares[sampled].sum())
         else:
             n = max(self.limit - size[~sampled].sum(), sampled.sum())
@@ -70,8 +70,8 @@ class Sethi:
         if not np.isfinite(roots[moving]).all():
             return None
         moved = cuts.copy()
-        moved[1:-1][moving] = np.searchsorted(self.problem.population.main.x, roots[moving])
-        return self.problem.repaired(moved)
+        moved[1:-1][moving] = np.searchsorted(self.domain.main.x, roots[moving])
+        return self.domain.repaired(moved)
 
     def run(self, start: Ints) -> Outcome:
         seen, cuts = {}, start

@@ -4,7 +4,7 @@ import numpy as np
 
 from stratopt.base.array_types import Floats
 from stratopt.base.errors import InfeasibleError
-from stratopt.boundaries.population import Part, allowed_cuts
+from stratopt.boundaries.domain import Part, allowed_cuts
 
 
 def equal_width(part: Part, strata: int) -> Floats:

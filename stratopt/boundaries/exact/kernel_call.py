@@ -1,156 +1,234 @@
-"""One call of the search kernel: its arrays, running it, and what it found."""
+"""Calls of the search kernel: their arrays, running them on threads, and what they found."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stratopt.allocation.strata import cost_step_of
-from stratopt.base.array_types import Floats, Ints
+from stratopt.base.array_types import Floats, Ints, Mask
 from stratopt.base.limits import MAX_ARCS, MAX_WORK
-from stratopt.base.progress import run_watched
+from stratopt.base.progress import tell, tell_gap
+from stratopt.base.threads import in_threads
 from stratopt.boundaries.bucket_doubts import Question
+from stratopt.boundaries.domain import Domain
 from stratopt.boundaries.problem import Problem
-from stratopt_kernels.allocation import BUDGET, PRICED, SHARE, VARIANCE
-from stratopt_kernels.incumbent import LEEWAY, STATE, Plan, Workspace
-from stratopt_kernels.search import search, search_each
+from stratopt_kernels.allocation import BUDGET, PRICED, VARIANCE
+from stratopt_kernels.incumbent import LEEWAY, STATE
+from stratopt_kernels.search import Jobs, search_domains
+from stratopt_kernels.segments import Rows
 
 # Most searches end before a thread to watch them would have started, so they first run unwatched.
-_BRIEF_WORK, _BRIEF_STAGES = 2e5, 12  # about 20 ms
-_TOGETHER = 16
-_NO_DOUBTS = np.empty(0, np.bool_), np.empty(0, np.int64)
+BRIEF_WORK, _BRIEF_STAGES = 2e5, 12  # arcs evaluated, which take about 20 ms
+_LATE_WORK, _LEAST_WORK = 2e6, 200  # past the deadline: for all the searches, and for each
+_TURNS = 8  # shares of the domains for each thread; more even out the load, and cost more calls
+_NOTHING_WANTED, _NO_HULL = np.empty(0, np.bool_), np.empty(0, np.int64)
 
 
-@dataclass(frozen=True)
-class Solution:
-    """Every figure includes the strata set aside."""
+class Solutions(NamedTuple):
+    """What each search found. Every figure includes the strata set aside."""
 
     cuts: Ints
     units: Floats
-    cost: float  # infinite if the start missed the goal
+    cost: Floats  # infinite if the start missed the goal
+    variance: Floats
+    bound: Floats  # on the goal's criterion
+    price: Floats  # the variance that the last unit of cost saved
+    work: Floats
+    is_finished: Mask  # it was not stopped by a limit on its work or time
+    is_complete: Mask  # nor did it give up any designs, so that it broke ties rightly too
+
+
+class Solution(NamedTuple):
+    """One of `Solutions`, with no padding."""
+
+    cuts: Ints
+    units: Floats
+    cost: float
     variance: float
     bound: float
     price: float
+    work: float
+    is_finished: bool
+    is_complete: bool
 
 
-def aside_totals(problem: Problem, by_count: bool) -> tuple[float, float]:
-    """Cost and variance of the strata set aside."""
-    if not len(problem.aside):
-        return 0.0, 0.0
-    stages = problem.all_stages[len(problem.stages) :]
-    cost = (problem.aside["units"] * (1.0 if by_count else stages["cost"])).sum()
-    return float(cost), float(problem.aside["spread"] @ (1 / stages["response"] - 1))
-
-
-class Search:
-    """For a goal of the allocation kernel. With `by_count`, every unit costs 1."""
+class Searches:
+    """One search for each of some domains, towards a goal of the allocation kernel."""
 
     def __init__(
         self,
         problem: Problem,
+        domains: Ints,
+        goal: int,
+        limits: Floats | float,
+        *,
+        by_count: bool = False,
+        starts: Ints | None = None,
+        stages: NDArray[Any] | None = None,
+    ) -> None:
+        """With `by_count`, every unit costs 1. `starts` are cuts that meet the goal."""
+        self.problem, self.goal, self.limits, self.table = problem, goal, limits, problem.table
+        self.deadline, doubts = problem.settings.deadline, problem.population.doubts
+        self.wanted, self.hull = _NOTHING_WANTED if doubts is None else doubts.wanted, _NO_HULL
+        stages = problem.stages[domains] if stages is None else stages.copy()
+        np.minimum(
+            stages["last_start"], problem.row_counts[domains, None], out=stages["last_start"]
+        )
+        if by_count:
+            stages["cost"] = 1.0
+        aside = problem.aside
+        self._spent = (aside.count if by_count else aside.cost)[domains]
+        self._fixed = aside.variance[0, domains]
+        states = np.zeros(len(domains), STATE)
+        states["goal"], states["max_arcs"] = goal, MAX_ARCS
+        states["cost_step"] = 1.0 if by_count else problem.cost_steps[domains]
+        states["least_cost"] = (stages["cost"] * stages["min_n"] * stages["is_cut"]).sum(axis=1)
+        states["cost"] = states["variance"] = np.inf
+        states["limit"] = limits - self._fixed if goal == VARIANCE else limits
+        if goal == BUDGET:
+            _fit_budget(states, stages, limits - self._spent)
+        cuts = problem.latest[domains] if starts is None else starts.copy()
+        units = aside.moments["units"][0, domains]
+        self.jobs = Jobs(domains, stages, states, cuts, units, problem.cut_counts, problem.latest)
+
+    def _search(self, chosen: Ints) -> None:
+        search_domains(self.table, self.jobs, chosen, self.wanted, self.hull)
+
+    def _late_work(self) -> float:
+        """Even a late search gets a little, so that it gives a fair design."""
+        if self.deadline.is_cancelled:
+            return 0.0
+        return min(max(_LATE_WORK / len(self.jobs.domains), _LEAST_WORK), BRIEF_WORK)
+
+    def _watch(self) -> None:
+        states = self.jobs.states
+        if self.deadline.has_passed():
+            states["max_work"] = np.minimum(states["max_work"], self._late_work())
+            states["stop"] = states["work"] > states["max_work"]
+        elif len(states) > 1:
+            tell("Searching the domains", float(states["is_finished"].mean()))
+        elif self.goal != PRICED:
+            value = states["cost" if self.goal == VARIANCE else "variance"][0]
+            tell_gap("Searching", value, states["bound"][0])
+
+    def _ends_briefly(self, most_work: float) -> bool:
+        """Try a lone search in this thread. If that is not enough, it is put back to its start."""
+        jobs, is_compiled = self.jobs, getattr(search_domains, "overloads", True)
+        is_brief = most_work <= BRIEF_WORK
+        if len(jobs.domains) > 1 or not is_compiled:
+            return False
+        if jobs.counts[jobs.domains[0]] > _BRIEF_STAGES and not is_brief:
+            return False
+        states, cuts = jobs.states.copy(), jobs.cuts.copy()
+        jobs.states["max_work"] = min(most_work, BRIEF_WORK)
+        self._search(np.zeros(1, np.int64))
+        if is_brief or jobs.states["work"][0] <= BRIEF_WORK:
+            return True
+        jobs.states[:], jobs.cuts[:] = states, cuts
+        return False
+
+    def run(self, most_work: float | None = None) -> Solutions:
+        """`most_work` is for each search. By default, a time limit replaces the usual limit."""
+        if most_work is None:
+            most_work = math.inf if self.deadline.is_set else MAX_WORK
+        if self.deadline.has_passed():
+            most_work = min(most_work, self._late_work())
+        if len(self.jobs.domains) and not self._ends_briefly(most_work):
+            self.jobs.states["max_work"] = most_work
+            workers = self.problem.settings.workers
+            largest_first = np.argsort(-self.problem.row_counts[self.jobs.domains], kind="stable")
+            count = min(_TURNS * workers if workers > 1 else 1, len(largest_first))
+            turns = [largest_first[turn::count].copy() for turn in range(count)]
+            in_threads(self._search, turns, workers, self.deadline, self._watch)
+        return self._solutions()
+
+    def _solutions(self) -> Solutions:
+        states = self.jobs.states
+        if self.goal == VARIANCE:
+            bound = np.maximum(states["bound"], states["least_cost"]) + self._spent
+        elif self.goal == PRICED:
+            bound = states["bound"] + self._fixed + self.limits * self._spent
+        else:
+            bound = states["bound"] + self._fixed
+        return Solutions(
+            self.jobs.cuts,
+            self.jobs.units,
+            states["cost"] + self._spent,
+            states["variance"] + self._fixed,
+            bound,
+            states["own_price"],
+            states["work"],
+            states["is_finished"] > 0,
+            states["is_complete"] > 0,
+        )
+
+
+def _fit_budget(states: NDArray[Any], stages: NDArray[Any], budgets: Floats) -> None:
+    """Round each budget down to what can be spent, and hold each stratum to what it could buy."""
+    steps = states["cost_step"]
+    whole_steps = np.floor(budgets / np.where(steps > 0, steps, 1.0) * (1 + LEEWAY))
+    states["limit"] = np.where(steps > 0, steps * whole_steps, budgets)
+    spare = np.maximum(states["limit"] - states["least_cost"], 0.0)[:, None]
+    most = stages["min_n"] + np.floor(spare / stages["cost"] * (1 + 1e-9))
+    stages["max_n"] = np.minimum(stages["max_n"], most)
+
+
+class Search:
+    """One domain's search. On buckets, it goes on from where the same search ended a pass ago."""
+
+    def __init__(
+        self,
+        domain: Domain,
         goal: int,
         limit: float,
         *,
         by_count: bool = False,
-        stages: NDArray[Any] | None = None,
         start: Ints | None = None,
-        max_work: float | None = None,
+        stages: NDArray[Any] | None = None,
     ) -> None:
-        self.problem, self.goal, self.limit = problem, goal, limit
-        self.start = problem.latest if start is None else start
-        self.stages = stages = (problem.stages if stages is None else stages).copy()
-        if by_count:
-            stages["cost"] = 1.0
-        self.spent, self.fixed = aside_totals(problem, by_count)
-        limit -= {BUDGET: self.spent, VARIANCE: self.fixed, PRICED: 0.0}[goal]
-        costs = stages["cost"]
-        self.least, step = float((costs * stages["min_n"]).sum()), cost_step_of(costs.tolist())
-        if goal == BUDGET:
-            if step:
-                limit = step * math.floor(limit / step * (1 + LEEWAY))
-            spare = np.floor(max(limit - self.least, 0.0) / costs * (1 + 1e-9))
-            stages["max_n"] = np.minimum(stages["max_n"], stages["min_n"] + spare)
-        self._goals = goal, limit, step, self.least, MAX_ARCS  # STATE's first fields
-        self.deadline = problem.settings.deadline
-        self.max_work = math.inf if self.deadline.is_set else max_work or MAX_WORK
-        self.may_be_brief = len(stages) <= _BRIEF_STAGES
-        self.state: Any = None
-        self._narrowed = stages
-        self.rows, self._tolerance, self._doubts = problem.rows, 0.0, problem.population.main.doubts
+        """`stages` replace the domain's own."""
+        problem, padded = domain.problem, domain.problem.stages[domain.listed]
+        self.domain, self.limit = domain, limit
+        self.stages = domain.stages if stages is None else stages
+        padded[0, : len(self.stages)] = self.stages
+        starts = None if start is None else domain.padded(start)
+        self._searches = Searches(
+            problem, domain.listed, goal, limit, by_count=by_count, starts=starts, stages=padded
+        )
+        self._doubts = problem.population.doubts
         if self._doubts is not None:
-            self._question = Question.of(goal, limit, stages)
-            if progress := self._doubts.progress(self._question):
-                self.rows, self._narrowed, self.start = progress.resumed(self.rows, stages)
-                self._tolerance = progress.tolerance
-
-    def arguments(self, max_work: float) -> tuple[Any, ...]:
-        """For the kernel, to search from the start."""
-        count, rows = len(self.stages), self.rows
-        state = (*self._goals, max_work, 0, self._tolerance, np.inf, np.inf, 0, 0, 0, 0)
-        self.state = (states := np.array([state], STATE))[0]
-        self.best, trial = (Plan(self.start.copy(), np.zeros(count)) for _ in range(2))
-        space = Workspace(self.best, trial, self.problem.latest, np.empty(count, SHARE))
-        self._left = _NO_DOUBTS
-        if self._doubts is not None and rows.buckets["is_open"].any():
-            hull = np.tile([len(rows.key), 0], count + 1)
-            self._left = np.zeros(len(rows.buckets), np.bool_), hull
-        return rows, self._narrowed, states, space, *self._left
-
-    def _note_doubts(self) -> None:
-        state, (wanted, hull) = self.state, self._left
-        if self._doubts is not None and len(wanted):
-            self._doubts.wanted |= wanted
-            if state["is_finished"]:
-                found = self.rows, self.best.cuts, hull, wanted, state["tolerance"]
-                self._doubts.record(self._question, *found)
-
-    def _stop(self) -> None:
-        """It still gets a brief run's work, so that even a late search gives a fair design."""
-        self.state["max_work"] = _BRIEF_WORK
-        self.state["stop"] = self.state["work"] > _BRIEF_WORK
-
-    def _status(self) -> str | None:
-        state = self.state
-        if not state["work"]:
-            return None
-        value = state["cost" if self.goal == VARIANCE else "variance"]
-        value += self.limit * state["cost"] if self.goal == PRICED else 0.0
-        return f"Searching: within {1 - state['bound'] / value if value else 0:.2g} of the optimum"
+            self._resume(goal)
 
     @property
-    def is_done(self) -> bool:
-        """Whether a brief run has settled it."""
-        return self.state is not None and bool(self.state["work"] <= _BRIEF_WORK)
+    def rows(self) -> Rows:
+        """With only those buckets open that may still hide a better cut."""
+        return self.domain.main.rows._replace(buckets=self._searches.table.buckets[0])
 
-    def solution(self) -> Solution:
-        is_compiled = getattr(search, "overloads", True)
-        is_late = is_compiled and self.deadline.has_passed()
-        if self.state is None and is_compiled and (self.may_be_brief or is_late):
-            search(*self.arguments(min(self.max_work, _BRIEF_WORK)))
-        if not (self.is_done or is_late):
-            arguments = self.arguments(self.max_work)
-            run_watched(lambda: search(*arguments), self._stop, self._status, self.deadline)
-        state = self.state
-        self._note_doubts()
-        if self.goal == VARIANCE:
-            bound = max(state["bound"], self.least) + self.spent
-        else:
-            bound = state["bound"] + self.fixed + self.limit * self.spent * (self.goal == PRICED)
-        return Solution(
-            self.best.cuts,
-            np.concatenate((self.best.units, self.problem.aside["units"])),
-            float(state["cost"]) + self.spent,
-            float(state["variance"]) + self.fixed,
-            float(bound),
-            float(state["own_price"]),
+    def _resume(self, goal: int) -> None:
+        assert self._doubts is not None
+        searches, count = self._searches, len(self.stages)
+        jobs, stages = searches.jobs, searches.jobs.stages[0, :count]
+        self._question = Question.of(self.domain.number, goal, jobs.states["limit"][0], stages)
+        if progress := self._doubts.progress(self._question):
+            rows, stages[:], jobs.cuts[0, : count + 1] = progress.resumed(self.rows, stages)
+            searches.table = searches.table._replace(buckets=rows.buckets[None])
+            jobs.states["tolerance"] = progress.tolerance
+        searches.wanted = np.zeros(len(self._doubts.wanted), np.bool_)
+        searches.hull = np.tile([len(self.rows.key), 0], count + 1)
+
+    def solution(self, most_work: float | None = None) -> Solution:
+        searches, domain = self._searches, self.domain
+        cuts, units, *figures = searches.run(most_work)
+        found = Solution(
+            cuts[0, : len(domain.latest)],
+            units[0, : len(domain.all_stages)],
+            *(figure.item() for figure in figures),
         )
-
-
-def begin_together(searches: list[Search]) -> None:
-    """Give each its brief run, releasing the GIL once for many."""
-    jobs = [own.arguments(min(own.max_work, _BRIEF_WORK)) for own in searches if own.may_be_brief]
-    for first in range(0, len(jobs), _TOGETHER):
-        some = jobs[first : first + _TOGETHER]
-        search_each((*some, *some[:1] * (_TOGETHER - len(some))), len(some))  # one signature
+        if self._doubts is not None:
+            self._doubts.wanted |= searches.wanted
+            if found.is_finished and searches.wanted.any():
+                tolerance = searches.jobs.states["tolerance"][0]
+                left = searches.hull, searches.wanted, tolerance
+                self._doubts.record(self._question, self.rows, found.cuts, *left)
+        return found

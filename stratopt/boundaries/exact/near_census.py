@@ -1,11 +1,12 @@
 """A proof for n within a few units of N, where blocks of cuts bound nothing."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from stratopt.base.limits import TOLERANCE
 from stratopt.base.progress import tell
+from stratopt.base.threads import in_threads
 from stratopt_kernels.census import REACHED, leave_out
 from stratopt_kernels.costs import SAMPLED
 
@@ -18,31 +19,37 @@ _ROUNDING = 1e-12
 
 
 def _applies(search: Search, left_out: int) -> bool:
-    stages, rows = search.problem.stages, search.rows
+    stages, rows = search.domain.stages, search.rows
     plain = {"kind": SAMPLED, "max_n": np.inf, "min_distinct": 1, "response": 1}
     return (
         left_out <= _MOST_LEFT_OUT
         and all((stages[name] == value).all() for name, value in plain.items())
         and np.ptp(stages["survival"]) == 0
-        and not rows.buckets["is_open"].any()
+        and not rows.buckets["is_open"][rows.link].any()
         and len(rows.key) * (len(stages) + 1) * (left_out + 1) <= _MOST_ENTRIES
     )
 
 
 def close_near_census(search: Search, found: Solution) -> Solution:
     """`found` is what the search for the least variance with n units gave."""
-    problem, count = search.problem, len(search.stages)
-    left_out = problem.population.size - int(search.limit)
+    domain, count = search.domain, len(search.stages)
+    left_out = int(domain.size) - int(search.limit)
     if found.bound >= found.variance * (1 - TOLERANCE) or not _applies(search, left_out):
         return found
-    allowed, limits = problem.allowed_cuts(), np.array([0.0, _MOST_WORK])
+    allowed, limits = domain.allowed_cuts(), np.array([0.0, _MOST_WORK, 0.0])
+    deadline, fixed = domain.settings.deadline, domain.aside_totals(by_count=True)[1]
     table = np.zeros((len(allowed) + 1, count + 1, left_out + 1), REACHED)
     longest = int(search.stages["min_size"][0]) + left_out // count + 1
-    while not search.deadline.has_passed() and limits[1] > 0:
+
+    def watch() -> None:
         tell("Trying every short stratum")
-        table["variance"], table["left_out"], limits[0] = np.inf, 0, found.variance - search.fixed
+        limits[2] = deadline.has_passed()
+
+    while not deadline.has_passed() and limits[1] > 0:
+        table["variance"], table["left_out"], limits[0] = np.inf, 0, found.variance - fixed
         table["variance"][0, 0, 0] = 0.0
-        longer = leave_out(search.rows, problem.stages, allowed, table, limits, longest)
+        recursion = partial(leave_out, search.rows, domain.stages, allowed, table, limits)
+        (longer,) = in_threads(recursion, [longest], 1, deadline, watch)
         if (least := float(table["variance"][-2, -1, -1])) < limits[0]:
             places, omitted = [len(allowed) - 1], [left_out]
             for h in range(count, 0, -1):
@@ -50,11 +57,11 @@ def close_near_census(search: Search, found: Solution) -> Solution:
                 places.append(entry["start"])
                 omitted.append(omitted[-1] - entry["left_out"])
             cuts = allowed[places[::-1]]
-            units = problem.moments(cuts)["units"].copy()
+            units = domain.moments(cuts)["units"].copy()
             units[:count] -= np.diff(omitted[::-1])
-            found = replace(found, cuts=cuts, units=units, variance=least + search.fixed)
-        bound = min(found.variance, longer + search.fixed) * (1 - _ROUNDING)
-        found, longest = replace(found, bound=max(found.bound, bound)), 2 * longest
+            found = found._replace(cuts=cuts, units=units, variance=least + fixed)
+        bound = min(found.variance, longer + fixed) * (1 - _ROUNDING)
+        found, longest = found._replace(bound=max(found.bound, bound)), 2 * longest
         if found.bound >= found.variance * (1 - TOLERANCE):
             break
     return found

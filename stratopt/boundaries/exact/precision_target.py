@@ -3,7 +3,6 @@
 import heapq
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from stratopt.allocation.neyman import neyman_units
 from stratopt.allocation.strata import Strata
 from stratopt.base.errors import InfeasibleError
 from stratopt.base.limits import MAX_WORK
-from stratopt.boundaries.problem import Problem
+from stratopt.boundaries.domain import Domain
 from stratopt.requests.goal import Limit
 from stratopt_kernels.allocation import PRICED, VARIANCE
 from stratopt_kernels.incumbent import LEEWAY
@@ -20,9 +19,9 @@ from stratopt_kernels.incumbent import LEEWAY
 from .kernel_call import Search, Solution
 
 
-def _missed(problem: Problem, target: Limit, ratio: float) -> InfeasibleError:
+def _missed(domain: Domain, target: Limit, ratio: float) -> InfeasibleError:
     """No design has less than `ratio` times the variance that the target allows."""
-    causes = problem.precision_limits()
+    causes = domain.precision_limits()
     if ratio > 1:
         return unreachable(target, ratio, causes)
     return InfeasibleError(
@@ -39,11 +38,11 @@ def _cheapest_or_finest(
 
     Where the usual start misses the limit, the search starts again from the most precise design.
     """
-    problem, stages, solution = search.problem, search.stages, run(search)
+    domain, stages, solution = search.domain, search.stages, run(search)
     if solution.cost < np.inf:
         return solution, True
-    finest = run(Search(problem, PRICED, 0.0, stages=stages))
-    solution = run(Search(problem, VARIANCE, search.limit, stages=stages, start=finest.cuts))
+    finest = run(Search(domain, PRICED, 0.0, stages=stages))
+    solution = run(Search(domain, VARIANCE, search.limit, stages=stages, start=finest.cuts))
     return (solution, True) if solution.cost < np.inf else (finest, False)
 
 
@@ -51,19 +50,19 @@ def reach(search: Search, target: Limit) -> Solution:
     solution, is_met = _cheapest_or_finest(search)
     if is_met:
         return solution
-    raise _missed(search.problem, target, solution.bound / search.limit)
+    raise _missed(search.domain, target, solution.bound / search.limit)
 
 
 class _Chords:
     """Searches with the squared total replaced by a chord, under one allowance of time or work."""
 
-    def __init__(self, problem: Problem, target: Limit) -> None:
-        self.problem, self.cv = problem, target.value
-        survival, strata = problem.stages["survival"], problem.strata_at(problem.latest)
+    def __init__(self, domain: Domain, target: Limit) -> None:
+        self.domain, self.cv = domain, target.value
+        survival, strata = domain.stages["survival"], domain.strata_at(domain.latest)
         assert strata.mean is not None
-        own, aside = np.split(strata.size * strata.mean, [len(survival)])
+        cut, aside = np.split(strata.size * strata.mean, [len(survival)])
         self.least_total, self.greatest_total = (
-            float(rate * (own / survival).sum() + aside.sum())
+            float(rate * (cut / survival).sum() + aside.sum())
             for rate in (survival.min(), survival.max())
         )
         self.least_ratio = math.inf  # of variance to that allowed, where no design was found
@@ -71,26 +70,25 @@ class _Chords:
 
     @property
     def is_spent(self) -> bool:
-        deadline = self.problem.settings.deadline
-        return deadline.has_passed() if deadline.is_set else self.work > MAX_WORK
+        return self.domain.settings.deadline.is_spent(self.work, MAX_WORK)
 
     def _run(self, search: Search) -> Solution:
         solution = search.solution()
-        self.work += search.state["work"]
+        self.work += solution.work
         return solution
 
     def solve(self, low: float, high: float) -> Solution:
         """Its bound holds for the designs that meet the CV with a total from `low` to `high`."""
-        slope, stages = self.cv**2 * (low + high), self.problem.stages.copy()
+        slope, stages = self.cv**2 * (low + high), self.domain.stages.copy()
         stages["toll"] = slope * (stages["survival"].max() - stages["survival"])
         limit = slope * (self.greatest_total - high) + (self.cv * high) ** 2
-        search = Search(self.problem, VARIANCE, limit, stages=stages)
+        search = Search(self.domain, VARIANCE, limit, stages=stages)
         solution, is_met = _cheapest_or_finest(search, self._run)
         if is_met:
             return solution
         ratio = 1 + (solution.bound - limit) / (self.cv * high) ** 2
         self.least_ratio = min(self.least_ratio, ratio)
-        return replace(solution, cost=math.inf, bound=math.inf if ratio > 1 else 0.0)
+        return solution._replace(cost=math.inf, bound=math.inf if ratio > 1 else 0.0)
 
 
 def _meeting(strata: Strata, target: Limit, relaxed: Solution) -> Solution | None:
@@ -101,12 +99,12 @@ def _meeting(strata: Strata, target: Limit, relaxed: Solution) -> Solution | Non
             return None
         units = neyman_units(strata, target)[0]
     cost, error = float(strata.cost @ units), strata.error(units)
-    return replace(relaxed, units=units, cost=cost, variance=error)
+    return relaxed._replace(units=units, cost=cost, variance=error)
 
 
-def reach_moving_total(problem: Problem, target: Limit) -> Solution:
+def reach_moving_total(domain: Domain, target: Limit) -> Solution:
     """A CV target where survival differs by stratum: branch on the total (docs/algorithm.md)."""
-    chords, best, settled = _Chords(problem, target), None, math.inf
+    chords, best, settled = _Chords(domain, target), None, math.inf
     ranges = [(0.0, chords.least_total, chords.greatest_total)]  # each after a bound on its cost
     while ranges and not (best and (ranges[0][0] >= best.cost or chords.is_spent)):
         bound, low, high = heapq.heappop(ranges)
@@ -115,7 +113,7 @@ def reach_moving_total(problem: Problem, target: Limit) -> Solution:
         if relaxed.cost == np.inf:
             settled = min(settled, bound)
             continue
-        strata = problem.strata_at(relaxed.cuts)
+        strata = domain.strata_at(relaxed.cuts)
         found = _meeting(strata, target, relaxed)
         if found and (not best or found.cost < best.cost):
             best = found
@@ -128,5 +126,9 @@ def reach_moving_total(problem: Problem, target: Limit) -> Solution:
         else:  # the design misses by rounding alone, so the range stays in doubt
             settled, chords.least_ratio = min(settled, bound), 0.0
     if not best:
-        raise _missed(problem, target, chords.least_ratio)
-    return replace(best, bound=min(settled, best.cost, *(bound for bound, _, _ in ranges)))
+        raise _missed(domain, target, chords.least_ratio)
+    return best._replace(
+        bound=min(settled, best.cost, *(bound for bound, _, _ in ranges)),
+        is_finished=not chords.is_spent,
+        is_complete=False,  # designs that cost the same differ in their total
+    )

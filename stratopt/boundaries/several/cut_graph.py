@@ -1,141 +1,151 @@
-"""One domain on one stratifier: its blocks of cuts, and the strata between them that survive."""
+"""Some domains on one stratifier: their blocks of cuts, and the arcs between them that survive."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stratopt.allocation.demands import Figures
+from stratopt.allocation.pareto_front import options_between
 from stratopt.base.array_types import Floats, Ints, Mask
-from stratopt.boundaries.exact.kernel_call import aside_totals
 from stratopt.boundaries.problem import Problem
-from stratopt_kernels.several_paths import (
-    LINK,
-    SPAN,
-    cheapest_path,
+from stratopt_kernels.several_graph import (
+    SEVERAL_ARC,
+    SEVERAL_BLOCK,
+    SeveralGraph,
+    fill_mass,
     fill_spreads,
-    halve_spans,
-    link_children,
+    plan_children,
+    refine_graph,
 )
-
-from .prices import Proposal
-
-_OUTLYING = 2e-4  # of the cost of all rows
+from stratopt_kernels.several_paths import Paths, find_paths, hold_to_limits
 
 
-class Line:
-    """A domain's problem for each study variable. They share their units, order and stages."""
-
-    def __init__(self, problems: list[Problem]) -> None:
-        self.problems, self.problem = problems, problems[0]
-        self.stages = self.problem.stages.copy()
-        is_counted = self.problem.settings.target.name == "n"
-        if is_counted:
-            self.stages["cost"] = 1.0
-        totals = [aside_totals(own, is_counted) for own in problems]
-        self.aside = np.array([totals[0][0], *(variance for _, variance in totals)])
-
-    def figures(self, cuts: Ints) -> Figures:
-        return Figures.of([own.strata_at(cuts) for own in self.problems])
-
-    def outliers(self, cuts: Ints, units: Floats, prices: Floats, count: int) -> Ints:
-        """The cuts after the rows that cost most. A block that held one could hide its cost."""
-        key, costs = self.problem.rows.key, np.zeros(len(self.problem.rows.key))
-        for problem, price in zip(self.problems, prices, strict=True):
-            for start, stop, taken in zip(cuts, cuts[1:], units, strict=False):
-                if len(values := problem.rows.value[start:stop]) and not problem.rows.monotone:
-                    costs[start:stop] += price * len(values) / taken * (values - values.mean()) ** 2
-        rows = np.flatnonzero(costs > _OUTLYING * costs.sum())
-        return key.searchsorted(key[rows[costs[rows].argsort()[::-1][:count]]], "right")
-
-    def marks(self, cuts: Ints, units: Floats, count: int) -> Ints:
-        """About `count` allowed cuts with both ends, closest where this design samples most."""
-        key = self.problem.rows.key
-        if len(allowed := self.problem.allowed_cuts()) <= count:
-            return allowed
-        mass = np.cumsum([0, *units[: len(cuts) - 1]]) / units[: len(cuts) - 1].sum()
-        rows = np.interp(np.linspace(0, 1.25, count), mass + 0.25 * cuts / len(key), cuts)
-        return np.unique(
-            [0, *allowed[np.searchsorted(allowed, rows.astype(np.int64))], allowed[1], len(key)]
-        )
-
-
-class Route(NamedTuple):
-    """A path through a graph."""
-
-    spans: NDArray[Any]  # of each stratum's lower cut
-    units: Ints
+def row_masses(problem: Problem, cuts: Ints, units: Floats, weights: Floats) -> Floats:
+    """A running sum of what each row adds to one design's priced cost. Blocks are halved by it."""
+    moments, stages = problem.moments(cuts), problem.stages
+    fraction = np.maximum(units, 1) / np.maximum(moments["units"][0], 1)
+    by_unit = weights[:, :1] * stages["cost"] * fraction
+    rates = np.array([by_unit, 1 / (fraction * stages["response"]) - 1])
+    mass, means = np.zeros(len(problem.table.x)), moments["average"] / stages["survival"]
+    fill_mass(problem.table, cuts, means, rates, weights[:, 1:].copy(), mass)
+    return mass
 
 
 @dataclass(frozen=True)
 class CutGraph:
-    line: Line
-    spans: NDArray[Any]
-    links: NDArray[Any]
-    spreads: Floats  # by variable and then by link
+    problem: Problem
+    mass: Floats  # from `row_masses`; if empty, blocks are halved by their sizes alone
+    arrays: SeveralGraph
 
-    def children(self) -> Ints:
-        """For each block: 0 if it is dead, 1 if it is one cut, and otherwise 2."""
-        is_live = np.bincount(self.links["left"], minlength=len(self.spans)) > 0
-        is_live[[0, -1]] = True
-        return np.asarray(is_live * (1 + (self.spans["hi"] > self.spans["lo"])))
+    @classmethod
+    def first(cls, problem: Problem, mass: Floats) -> "CutGraph":
+        """One block for each boundary, holding every cut that it may take."""
+        counts, stages = problem.cut_counts, problem.stages[problem.stages["is_cut"] > 0]
+        is_boundary = np.arange(problem.latest.shape[1]) <= counts[:, None]
+        domain, boundary = np.nonzero(is_boundary)
+        blocks, arcs = np.zeros(len(domain), SEVERAL_BLOCK), np.zeros(len(stages), SEVERAL_ARC)
+        blocks["boundary"], blocks["hi"] = boundary, problem.latest[is_boundary] * (boundary > 0)
+        is_last = boundary == counts[domain]
+        blocks["lo"][is_last] = blocks["hi"][is_last]
+        arcs["left"] = np.flatnonzero(~is_last)
+        arcs["right"], arcs["least"], arcs["most"] = (
+            arcs["left"] + 1,
+            stages["min_n"],
+            stages["max_n"],
+        )
+        starts = (np.append(0, np.cumsum(lengths)) for lengths in (counts + 1, counts))
+        return cls(problem, mass, SeveralGraph(*starts, blocks, arcs)).kept()
 
-    def links_after(self, children: Ints) -> int:
-        return int(children[self.links["left"]] @ children[self.links["right"]])
+    @property
+    def size(self) -> int:
+        return len(self.arrays.arcs)
 
-    def refined(self, children: Ints) -> "CutGraph":
-        rows, first = self.line.problem.rows, np.append(0, np.cumsum(children))
-        spans, links = np.empty(first[-1], SPAN), np.empty(self.links_after(children), LINK)
-        halve_spans(rows.key, self.spans, children, spans)
-        links = links[: link_children(rows, self.line.stages, self.links, first, spans, links)]
-        spreads = np.empty((len(self.line.problems), len(links)))
-        for problem, out in zip(self.line.problems, spreads, strict=True):
-            fill_spreads(problem.rows, problem.stages, spans, links, out)
-        return CutGraph(self.line, spans, links, spreads)
+    @cached_property
+    def spreads(self) -> Floats:
+        """The N S² of each arc's core, by variable."""
+        spreads = np.empty((len(self.problem.table.value), self.size))
+        fill_spreads(self.problem.table, self.problem.stages, self.arrays, spreads)
+        return spreads
 
-    def kept(self, alive: Mask, links: NDArray[Any] | None = None) -> "CutGraph":
-        links = np.compress(alive, self.links if links is None else links)
-        return CutGraph(self.line, self.spans, links, np.compress(alive, self.spreads, axis=1))
+    def by_arc(self, by_domain: Floats) -> Floats:
+        return np.repeat(by_domain, np.diff(self.arrays.arc_starts))
+
+    def _following(self, is_kept: Mask, may_split: bool, most_arcs: float) -> "CutGraph | None":
+        problem, old = self.problem, self.arrays
+        count = plan_children(problem.table, old, is_kept, may_split)
+        if may_split and (count > most_arcs or old.blocks["children"].max() < 2):
+            return None
+        blocks = np.empty(old.blocks["child"][-1] + 1, SEVERAL_BLOCK)
+        starts = old.block_starts.copy(), old.arc_starts.copy()
+        new = SeveralGraph(*starts, blocks, np.empty(count, SEVERAL_ARC))
+        refine_graph(problem.table, problem.stages, self.mass, old, is_kept, new)
+        return replace(self, arrays=new._replace(arcs=new.arcs[: new.arc_starts[-1]]))
+
+    def halved(self, is_kept: Mask | None = None, most_arcs: float = np.inf) -> "CutGraph | None":
+        """With every block on a kept arc in two halves. None if none can be, or they are too many."""
+        is_kept = np.ones(self.size, np.bool_) if is_kept is None else is_kept
+        return self._following(is_kept, True, most_arcs)
+
+    def kept(self, is_kept: Mask | None = None) -> "CutGraph":
+        """With only these arcs, and of those only the ones that can hold a stratum."""
+        is_kept = np.ones(self.size, np.bool_) if is_kept is None else is_kept
+        graph = self._following(is_kept, False, np.inf)
+        assert graph is not None
+        if "spreads" in vars(self) and graph.size == np.count_nonzero(is_kept):
+            vars(graph)["spreads"] = self.spreads.compress(is_kept, axis=1)
+        return graph
+
+    def at_first_cuts(self) -> "CutGraph":
+        """With each block as its first cut alone, so that every path is a design."""
+        blocks = self.arrays.blocks.copy()
+        blocks["hi"] = blocks["lo"]
+        return replace(self, arrays=self.arrays._replace(blocks=blocks)).kept()
 
     def within_limits(self, heaviest: Floats) -> "CutGraph":
-        """No stratum may break a limit alone. `heaviest` is each variable's greatest scale."""
-        load, links = np.zeros(len(self.links)), self.links
-        for scale, spreads in zip(heaviest, self.spreads, strict=True):
-            np.maximum(load, scale * spreads, out=load)
-        response = self.line.stages["response"][self.spans["boundary"][links["left"]]]
-        needed = np.ceil(links["size"] * load / (1 + load) / response * (1 - 1e-12))
-        links["least"] = np.maximum(links["least"], needed)
-        alive = (links["least"] <= links["most"]) & (needed <= links["size"])
-        return self if alive.all() else self.kept(alive)
+        """No stratum may break a limit alone. `heaviest` is by domain and then by variable."""
+        is_kept = np.empty(self.size, np.bool_)
+        hold_to_limits(self.problem.stages, self.arrays, self.spreads, heaviest, is_kept)
+        return self if is_kept.all() else self.kept(is_kept)
 
-    def priced(self, prices: Floats) -> tuple[Proposal | None, Floats]:
-        """The cheapest path, and how much dearer the best one through each link is."""
-        stages, through = self.line.stages, np.empty(len(self.links))
-        path, figures = np.empty(2 * len(stages), np.int64), self.line.aside.copy()
-        length = cheapest_path(
-            stages, self.spans, self.links, self.spreads, prices, through, path, figures
-        )
-        if length == np.inf:
-            return None, through
-        through -= length
-        return Proposal(
-            figures, Route(self.spans[path[: len(stages)]], path[len(stages) :])
-        ), through
+    def paths(self, weights: Floats) -> tuple[Paths, Floats]:
+        """Each domain's shortest path, and how much longer the best one through each arc is."""
+        problem, aside, excess = self.problem, self.problem.aside, np.empty(self.size)
+        figures = np.column_stack((aside.cost, *aside.variance))
+        ends = np.repeat(problem.row_counts[:, None], problem.latest.shape[1], axis=1)
+        length = (figures * weights).sum(axis=1)
+        paths = Paths(length, figures, ends, ends.copy(), np.zeros(problem.stages.shape))
+        find_paths(problem.stages, self.arrays, self.spreads, weights, paths, excess)
+        return paths, excess
 
-    def parted_by_cut(self, boundary: int, cut: float) -> list["CutGraph"]:
+    def leaving(self, domain: int, boundary: int) -> Mask:
+        """The arcs of one stratum."""
+        blocks, (first, last) = self.arrays.blocks, self.arrays.block_starts[domain : domain + 2]
+        start, stop = first + blocks["boundary"][first:last].searchsorted([boundary, boundary + 1])
+        left = self.arrays.arcs["left"]
+        return np.asarray((start <= left) & (left < stop))
+
+    def parted_by_cut(self, domain: int, boundary: int, cut: float) -> list["CutGraph"]:
         """With a boundary's block starting at or before a cut, and after it."""
-        left = self.spans[self.links["left"]]
-        is_other = left["boundary"] != boundary
-        return [self.kept(is_other | (left["lo"] <= cut)), self.kept(is_other | (left["lo"] > cut))]
+        is_other = ~self.leaving(domain, boundary)
+        is_early = self.arrays.blocks["lo"][self.arrays.arcs["left"]] <= cut
+        return [self.kept(is_other | is_early), self.kept(is_other | ~is_early)]
 
-    def parted_by_units(self, stage: int, units: int) -> list["CutGraph"]:
+    def parted_by_units(self, domain: int, stratum: int, units: float) -> list["CutGraph"]:
         """With at most this many units in a stratum, and with more."""
-        is_own, fewer, more = (
-            self.spans["boundary"][self.links["left"]] == stage,
-            self.links.copy(),
-            self.links.copy(),
-        )
-        fewer["most"][is_own] = np.minimum(fewer["most"][is_own], units)
-        more["least"][is_own] = np.maximum(more["least"][is_own], units + 1)
-        return [self.kept(own["least"] <= own["most"], own) for own in (fewer, more)]
+        is_inside, parts = self.leaving(domain, stratum), []
+        for name, limit, tighter in (("most", units, np.minimum), ("least", units + 1, np.maximum)):
+            arcs = self.arrays.arcs.copy()
+            arcs[name][is_inside] = tighter(arcs[name][is_inside], limit)
+            part = replace(self, arrays=self.arrays._replace(arcs=arcs))
+            vars(part)["spreads"] = self.spreads
+            parts.append(part.kept(arcs["least"] <= arcs["most"]))
+        return parts
+
+    def open_buckets(self, is_kept: Mask) -> Ints:
+        """The buckets that may hide a cut in the blocks of these arcs."""
+        table, (starts, _, blocks, arcs) = self.problem.table, self.arrays
+        first_rows = np.repeat(self.problem.rows_at(self.problem.latest)[:, 0], np.diff(starts))
+        live = np.unique(arcs["left"][is_kept])
+        lo, hi = (first_rows[live] + blocks[end][live] for end in ("lo", "hi"))
+        links = table.link[options_between(lo, hi - 1)[2]]
+        return np.asarray(links[table.buckets["is_open"][0, links] > 0])

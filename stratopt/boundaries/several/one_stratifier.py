@@ -1,271 +1,168 @@
-"""Branch and price over blocks of cuts, for several limits. docs/algorithm.md derives it."""
+"""A design and a bound for several limits on one stratifier. docs/algorithm.md has the method.
 
-import heapq
-import itertools
+At given prices, domains are independent. So each round finds every domain's best cuts at the
+prices, on threads, and the designs found so far then give the next prices.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from stratopt.allocation.several_cvs import stepped
 from stratopt.base.array_types import Floats, Ints
-from stratopt.base.progress import tell
-from stratopt.boundaries.classical.solve import starting_cuts
-from stratopt.boundaries.exact.solve import cheapest_design
-from stratopt_kernels.incumbent import LEEWAY
+from stratopt.base.threads import in_threads
+from stratopt.boundaries.cells import NONE
+from stratopt_kernels.several_paths import fit_rooms
 
-from .cut_graph import CutGraph, Line, Route
-from .first_graph import Sweep
-from .incumbent import Incumbent
-from .prices import Priced, Proposal, linear_rows, raise_bound
+from .cut_graph import CutGraph, row_masses
+from .incumbent import Incumbent, priced_bound
+from .pool import Pool, shares_of
 
-_MOST_LINKS = 450_000  # in the graphs of one branch
-_CALL_WORK = 10_000  # links that could be priced in the time of Python's own part of a round
-_MOST_WORK, _LEAST_WORK = 6e8, 2e6  # the second is allowed even past a deadline
-_CLOSE_WORK, _CLOSE = 4e7, 1.5e-3  # in a large frame, the last unit is not worth much more
-_LARGE_FRAME = 200_000
-_TRIAL_MARKS, _MARKS = 120, 3_000  # blocks of a first look, and of the graph that covers every cut
-_LEAST_MARKS = 60  # for each of many domains
-_MOST_SWEEPS = 4
-_ROUNDING = 1e-11  # of a sweep's sums
-_LIKELY_LINKS = 4_000  # prices are first tuned on the most promising ones
+T = TypeVar("T")
+
+_COARSE_LEVELS = 4, 5  # halvings of every block for the first prices: by sizes, and then by cost
+_COARSE_ROUNDS = 8
+# The arcs that a descent keeps at each level, over all domains. Twice as many halve its bound's
+# error, and double its time.
+_ROUND_ARCS = 1e5, 1.5e6, 1.5e6, 1.5e6
+_LEAST_ARCS, _MOST_ARCS = 30, 2.5e5  # for each stratum of a domain; and for a domain, to fit memory
+_BEAM = 0.05  # the share of those arcs that still look for a design once the bound is settled
+_ARC_WORK = 6  # making an arc takes as long as pricing it so many times
+_SLACK = 0.02  # of the cost: prices that add up to less may stand for limits that do not bind
+_WORTH_A_ROUND = 0.2  # of the gap: what new prices must promise
 
 
-class _Search:
-    def __init__(self, lines: list[Line], best: Incumbent) -> None:
-        self.lines, self.best = lines, best
-        self.rows = linear_rows(best.demands, len(lines))
-        self.offered: set[bytes] = set()
-        everything = sum(own.problem.population.size * own.stages["cost"].max() for own in lines)
-        self.roof = float(everything) + 1  # where there is no design to beat
-        self.is_large = sum(len(own.problem.rows.key) for own in lines) > _LARGE_FRAME
+class Descent(NamedTuple):
+    """What narrowing some domains' blocks at fixed prices found."""
 
-    @property
-    def ceiling(self) -> float:
-        return self.best.ceiling if self.best.ceiling < np.inf else self.roof
+    lengths: Floats  # no design of a domain has a lower priced cost
+    cuts: Ints
+    doubted: Ints  # the open buckets that kept the bound from rising
+    work: float
 
-    def offer(self, cuts: list[Ints], prices: Floats | None) -> None:
-        if (key := np.concatenate(cuts).tobytes()) not in self.offered:
-            self.offered.add(key)
-            parts = [line.figures(own) for line, own in zip(self.lines, cuts, strict=True)]
-            self.best.offer(cuts, parts, prices)
-            self.best.work += 4 * _CALL_WORK * len(cuts)
 
-    def _offer_mixture(self, priced: Priced) -> None:
-        """The paths in the mixture, with each cut at either end of its block."""
-        routes: list[list[Route]] = [[] for _ in self.lines]
-        for domain, _, route in sorted(priced.mixture, key=lambda own: -own[1]):
-            routes[domain].append(route)
-        for rank, end in itertools.product(range(2 * all(routes)), ("lo", "hi")):
-            cuts = [
-                line.problem.repaired(
-                    np.append(own[rank % len(own)].spans[end], len(line.problem.rows.key))
-                )
-                for line, own in zip(self.lines, routes, strict=True)
-            ]
-            self.offer(cuts, priced.prices)
+def descend(graph: CutGraph, weights: Floats, known: Floats, most_arcs: Floats) -> Descent:
+    """Halve the blocks again and again, keeping only the arcs on the shortest paths.
 
-    def _tune(self, graphs: list[CutGraph], prices: Floats) -> Priced:
-        def propose(domain: int, own: Floats) -> Proposal | None:
-            self.best.work += len(graphs[domain].links) + _CALL_WORK
-            return graphs[domain].priced(own)[0]
+    An arc is dropped if every path through it is longer than a `known` design's priced cost, or if
+    it is not among a domain's `most_arcs` best. The bound is then no higher than such a path.
+    """
+    problem, deadline = graph.problem, graph.problem.settings.deadline
+    lengths, dropped, cuts, work = np.zeros(len(known)), known, problem.latest.copy(), 0.0
+    while True:
+        paths, excess = graph.paths(weights)
+        work += graph.size
+        lengths = np.maximum(lengths, np.minimum(paths.length, dropped))
+        is_found = paths.length < np.inf
+        cuts[is_found] = paths.lo[is_found]
+        rooms = np.where(is_found, known - paths.length, -1.0)
+        allowed = np.where(paths.length < dropped, most_arcs, _BEAM * most_arcs + _LEAST_ARCS)
+        fit_rooms(excess, graph.arrays.arc_starts, allowed, rooms)
+        dropped = np.minimum(dropped, paths.length + rooms)
+        if deadline.has_passed() or not (finer := graph.halved(excess <= graph.by_arc(rooms))):
+            break
+        graph = finer
+    doubted = np.empty(0, np.int64)
+    if problem.population.doubts is not None:
+        doubted = graph.open_buckets(excess <= graph.by_arc(rooms))
+    return Descent(lengths, problem.repaired(cuts, problem.domains), doubted, work)
 
-        def is_enough(bound: float, most: float) -> bool:
-            is_late = self.best.work > _LEAST_WORK and self.best.is_spent(_MOST_WORK)
-            return most - bound <= 0.02 * (self.ceiling - most) or is_late
 
-        return raise_bound(self.rows, propose, prices, self.ceiling, is_enough)
+class Opening:
+    """The rounds that give a design first, and then a bound."""
 
-    def _excesses(self, graphs: list[CutGraph], prices: Floats) -> tuple[float, list[Floats]]:
-        """The bound at these prices, and what each link adds to it."""
-        weights, length, excesses = np.append(1.0, prices), 0.0, []
-        for graph, rows in zip(graphs, self.rows, strict=True):
-            proposal, excess = graph.priced(weights @ rows)
-            length += np.inf if proposal is None else weights @ rows @ proposal.figures
-            self.best.work += len(excess) + _CALL_WORK
-            excesses.append(excess)
-        return length * (1 - LEEWAY) - prices.sum() * (1 + LEEWAY), excesses
+    def __init__(self, best: Incumbent, start: Ints) -> None:
+        self.best, self.problem, self.pool = best, best.problem, Pool(best, start)
+        self.shares, self.mass, self.doubted = shares_of(self.problem), NONE, list[Ints]()
 
-    def _price(self, graphs: list[CutGraph], prices: Floats) -> tuple[Priced, list[Floats]]:
-        bound, excesses = self._excesses(graphs, prices)
-        best = Priced(bound, prices, [])
-        for _ in range(3 * (bound <= self.ceiling)):
-            likely = [
-                graph.kept(
-                    own <= np.partition(own, _LIKELY_LINKS)[_LIKELY_LINKS] + 1e-12 * self.ceiling
-                )
-                if len(own) > 3 * _LIKELY_LINKS
-                else graph
-                for graph, own in zip(graphs, excesses, strict=True)
-            ]
-            tuned = self._tune(likely, best.prices)
-            bound, trial = self._excesses(graphs, tuned.prices)
-            best = best._replace(mixture=tuned.mixture)
-            if bound > best.bound:
-                best, excesses = tuned._replace(bound=bound), trial
-            if bound > self.ceiling or tuned.bound - bound <= 0.05 * (self.ceiling - bound):
-                return best, excesses
-        if best.bound > self.ceiling or best.mixture:
-            return best, excesses
-        best = self._tune(graphs, best.prices)
-        return best, self._excesses(graphs, best.prices)[1]
+    def _on_threads(self, work: Callable[[int], T]) -> list[T]:
+        settings = self.problem.settings
+        return in_threads(work, range(len(self.shares)), settings.workers, settings.deadline)
 
-    def _refine(self, graphs: list[CutGraph]) -> list[CutGraph] | None:
-        children = [graph.children() for graph in graphs]
-        count = sum(graph.links_after(own) for graph, own in zip(graphs, children, strict=True))
-        if count > _MOST_LINKS or max(own.max() for own in children) < 2:
-            return None
-        self.best.work += count * 2 * len(graphs[0].spreads) + 2 * _CALL_WORK * len(graphs)
-        finer = [graph.refined(own) for graph, own in zip(graphs, children, strict=True)]
-        return self._within_limits(finer)
+    def _price_coarsely(self, levels: int) -> None:
+        """Rounds on a few fixed cuts in each domain, which cost next to nothing."""
+        best, pool = self.best, self.pool
 
-    def _within_limits(self, graphs: list[CutGraph]) -> list[CutGraph]:
-        rows = (
-            self.rows[:, 1:]
-            if self.best.demands.spend is None
-            else self.rows[:, :1] / max(self.ceiling, 1e-300)
-        )
-        return [
-            graph.within_limits(own[:, 1:].max(axis=0))
-            for graph, own in zip(graphs, rows, strict=True)
-        ]
+        def coarse_graph(share: int) -> CutGraph:
+            graph = CutGraph.first(self.shares[share][1], self.mass)
+            for _ in range(levels):
+                graph = graph.halved() or graph
+            return graph.at_first_cuts()
 
-    def _first_graphs(self, prices: Floats, cover: bool) -> tuple[list[CutGraph], float, float]:
-        """With a bound at these prices, and one on the designs that the graphs have no room for."""
-        best, weights, sweeps = self.best, np.append(1.0, prices), []
-        count = max(int((_MARKS if cover else _TRIAL_MARKS) / len(self.lines) ** 0.5), _LEAST_MARKS)
-        pieces = np.split(best.sized.units, np.cumsum([len(own.strata.size) for own in best.parts]))
-        for line, cuts, units, rows in zip(self.lines, best.plans, pieces, self.rows, strict=False):
-            outliers = line.outliers(cuts, units, (weights @ rows)[1:], count // 2)
-            marks = np.union1d(line.marks(cuts, units, count - len(outliers)), outliers)
-            sweeps.append(
-                Sweep(line, marks if cover else np.union1d(marks, cuts), cover, weights @ rows)
-            )
-            best.work += len(marks) ** 2
-        length = sum(own.length for own in sweeps)
-        bound = length * (1 - _ROUNDING) - prices.sum() * (1 + _ROUNDING)
-        if bound > self.ceiling:
-            return [], bound, np.inf
-        room = (self.ceiling - bound) * (1 if cover else 3) + 2 * _ROUNDING * length
-        graphs, rooms = zip(
-            *(own.graph(room, _MOST_LINKS // len(sweeps)) for own in sweeps), strict=True
-        )
-        return (
-            self._within_limits(list(graphs)),
-            bound,
-            np.inf if min(rooms) == room else bound + max(min(rooms), 0),
-        )
+        def shortest_paths(share: int) -> tuple[Floats, Ints]:
+            paths = graphs[share].paths(weights[self.shares[share][0]])[0]
+            return paths.length, paths.lo
 
-    def _branch(self, graphs: list[CutGraph], priced: Priced) -> list[list[CutGraph]]:
-        """Part the paths that the mixture blends: by a cut if they differ in one, or by units."""
-        choices = []
-        for domain, graph in enumerate(graphs):
-            own = [(share, route) for place, share, route in priced.mixture if place == domain]
-            shares = np.array([share for share, _ in own])
-            for is_cut in (False, True) if len(own) > 1 else ():
-                values = np.array(
-                    [route.spans["lo"] if is_cut else route.units for _, route in own]
-                )
-                middle = np.minimum(shares @ values / shares.sum(), values.max(axis=0) - 1)
-                middle = np.floor(np.maximum(middle, values.min(axis=0)))
-                below = shares @ (values <= middle)
-                balance = np.minimum(below, shares.sum() - below) * (np.ptp(values, axis=0) > 0)
-                if balance[h := int(balance.argmax())] > 0:
-                    choices.append(
-                        (balance[h] * (1 + 9 * is_cut), domain, is_cut, h, int(middle[h]))
-                    )
-            for h in range(1, len(graph.line.stages)):  # or else, halve the most blocks
-                starts = graph.spans["lo"][(graph.spans["boundary"] == h) & (graph.children() > 0)]
-                if len(starts) > 1 and not choices:
-                    choices.append(
-                        (-1 / len(starts), domain, True, h, int(starts[len(starts) // 2 - 1]))
-                    )
-        if not choices:
-            return []
-        _, domain, is_cut, h, middle = max(choices)
-        graph = graphs[domain]
-        parts = graph.parted_by_cut(h, middle) if is_cut else graph.parted_by_units(h, middle)
-        return [[*graphs[:domain], part, *graphs[domain + 1 :]] for part in parts]
-
-    def _is_done(self, bound: float) -> bool:
-        best = self.best
-        is_close = best.step and best.value - stepped(bound, best.step) <= max(
-            best.step, _CLOSE * bound
-        )
-        most = _CLOSE_WORK if self.is_large and is_close else _MOST_WORK
-        return best.work > _LEAST_WORK and best.is_spent(most)
-
-    def run(self) -> None:
-        """A first look gives a design and prices. They choose the links to search."""
-        best, bound = self.best, 0.0
-        best.prices = best.sized.prices
-        for _ in range(2):
-            if graphs := self._first_graphs(best.prices, cover=False)[0]:
-                priced = self._tune(graphs, best.prices)
-                self._offer_mixture(priced)
-                best.prices = priced.prices
-        for _ in range(_MOST_SWEEPS):
-            graphs, known, left_out = self._first_graphs(best.prices, cover=True)
-            found = self._explore(graphs, max(known, 0.0), left_out) if graphs else known
-            bound = max(bound, min(found, left_out))
-            if left_out > min(found, self.ceiling) or self._is_done(bound):
+        graphs = self._on_threads(coarse_graph)
+        for _ in range(_COARSE_ROUNDS):
+            weights = best.weights(pool.prices)
+            lengths, cuts = map(np.concatenate, zip(*self._on_threads(shortest_paths), strict=True))
+            is_new = pool.add(np.flatnonzero(lengths < np.inf), cuts[lengths < np.inf])
+            if not is_new or (best.value < np.inf and best.deadline.has_passed()):
                 break
-        best.settle(np.inf if bound > self.ceiling else bound)
+        pool.offer()
+        if best.value < np.inf:
+            units = self.problem.padded(best.sized.units)
+            self.mass = row_masses(self.problem, best.cuts, units, best.weights(pool.prices))
 
-    def _explore(self, graphs: list[CutGraph], known: float, left_out: float) -> float:
-        """Returns a bound on the designs in these graphs that may beat the best."""
-        best, order, given_up = self.best, itertools.count(), np.inf
-        branches, is_first = [(known, 0, best.prices, graphs)], True
-        while branches and branches[0][0] <= min(self.ceiling, left_out):
-            if not is_first and self._is_done(branches[0][0]):
-                break
-            known, _, prices, graphs = heapq.heappop(branches)
-            if best.value < np.inf:
-                tell(f"Searching: within {1 - known / (best.value or 1):.2g} of the optimum")
-            priced, excesses = self._price(graphs, prices)
-            bound = max(priced.bound, known)
-            self._offer_mixture(priced)
-            if is_first:
-                best.prices, is_first = priced.prices, False
-            if bound > self.ceiling:
-                continue
-            room = self.ceiling - priced.bound + LEEWAY * (self.ceiling + priced.prices.sum())
-            graphs = [graph.kept(own <= room) for graph, own in zip(graphs, excesses, strict=True)]
-            finer = self._refine(graphs)
-            held = sum(len(graph.links) for *_, own in branches for graph in own)
-            following = (
-                [finer] if finer else self._branch(graphs, priced) * (held < 2 * _MOST_LINKS)
-            )
-            for own in following:
-                heapq.heappush(branches, (bound, -next(order) - 1, priced.prices, own))
-            if not following and not self._close_leaf(priced):
-                given_up = min(given_up, bound)
-        return min([given_up, *(own[0] for own in branches)])
+    def _descend(self, arcs: float) -> float:
+        """One round at the pool's prices. Returns how much higher a bound the next ones promise."""
+        best, pool, problem = self.best, self.pool, self.problem
+        prices = pool.prices
+        weights = best.weights(prices)
+        known = pool.priced(weights)
+        shares = np.sqrt(known) / (
+            np.sqrt(known).sum() or 1.0
+        )  # which makes the errors add up least
+        most_arcs = np.clip(arcs * shares, _LEAST_ARCS * problem.cut_counts, _MOST_ARCS)
 
-    def _close_leaf(self, priced: Priced) -> bool:
-        """Where the mixture is one design, the bound is that design's, to rounding."""
+        def descend_share(share: int) -> Descent:
+            rows, part = self.shares[share]
+            graph = CutGraph.first(part, self.mass)
+            return descend(graph, weights[rows], known[rows], most_arcs[rows])
+
+        lengths, cuts, doubted, work = zip(*self._on_threads(descend_share), strict=True)
+        best.work += _ARC_WORK * sum(work)
+        pool.add(problem.domains, np.vstack(cuts))
+        pool.offer()
+        if (bound := self._bound(np.concatenate(lengths), prices)) >= best.bound - best.step:
+            best.prices, self.doubted = prices, list(doubted)
+        best.raise_bound(bound)
+        promised = priced_bound(pool.priced(best.weights(pool.prices)).sum(), pool.prices)
+        return promised - priced_bound(pool.priced(weights).sum(), prices)
+
+    def _bound(self, lengths: Floats, prices: Floats) -> float:
+        """If no limit is shared, each domain's cost is whole by itself."""
+        demands, step = self.best.demands, self.best.step
+        if not (step and demands.is_local.all()):
+            return priced_bound(lengths.sum(), prices)
+        paid = np.bincount(demands.pairs[1], prices, len(lengths))
+        bounds = map(priced_bound, lengths, paid[:, None])
+        return sum(stepped(bound, step) for bound in bounds)
+
+    def leaves_domains_apart(self) -> bool:
+        """Whether the shared limits are worth so little that each domain's own may settle it."""
         best = self.best
-        routes = [route for *_, route in sorted(priced.mixture, key=lambda own: own[0])]
-        if len(routes) != len(self.lines) or any(
-            (own.spans["hi"] > own.spans["lo"]).any() for own in routes
+        shared = best.prices[~best.demands.is_local].sum()
+        return bool(shared <= _SLACK * best.value or best.gap_in_units <= 2 * len(best.cuts))
+
+    def run(self, is_quick: bool) -> None:
+        """If `is_quick`, only the first round is made."""
+        best = self.best
+        best.prices = self.pool.prices
+        for levels in _COARSE_LEVELS:
+            if not (best.value < np.inf and best.deadline.has_passed()):
+                self._price_coarsely(levels)
+        for round_, arcs in enumerate(_ROUND_ARCS[:1] if is_quick else _ROUND_ARCS):
+            if best.is_proven or (round_ and best.is_spent(np.inf)):
+                break
+            promised = self._descend(arcs)
+            if round_ and promised < _WORTH_A_ROUND * (best.ceiling + best.step - best.bound):
+                break
+        if (
+            (doubts := self.problem.population.doubts) is not None
+            and self.doubted
+            and not best.is_proven
         ):
-            return False
-        pairs = list(zip(self.lines, routes, strict=True))
-        cuts = [np.append(route.spans["lo"], len(line.problem.rows.key)) for line, route in pairs]
-        parts = [line.figures(own) for line, own in zip(self.lines, cuts, strict=True)]
-        best.keep(cuts, parts, best.demands.allocate(parts, deadline=best.deadline))
-        return priced.bound > self.ceiling
-
-
-def search_line(lines: list[Line], best: Incumbent) -> None:
-    """Improve `best`, and bound it, with one line for each domain."""
-    search = _Search(lines, best)
-    for starts in zip(*(starting_cuts(line.problem) for line in lines), strict=False):
-        search.offer(list(starts), None)
-    search.offer([line.problem.latest for line in lines], None)
-    if best.demands.spend is not None and best.value == np.inf:
-        search.offer(
-            [cheapest_design(own.problem, best.demands.spend.name == "n")[0] for own in lines], None
-        )
-    if best.ceiling <= 0 or (best.value == np.inf and best.demands.spend is not None):
-        best.settle(np.inf)
-    else:
-        search.run()
+            doubts.wanted[np.concatenate(self.doubted)] = True

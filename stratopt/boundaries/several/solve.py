@@ -1,122 +1,146 @@
-"""Which searches answer several limits: for domains apart and then together, on lines or boxes."""
+"""Which searches answer several limits on one stratifier, and how much work each is worth."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
-from stratopt.allocation.demands import Demands, Figures
+from stratopt.allocation.demands import Demands
 from stratopt.allocation.several_cvs import Sized
-from stratopt.allocation.strata import cost_step_of
-from stratopt.base.limits import TOLERANCE
 from stratopt.base.progress import tell
+from stratopt.boundaries.apart import find_cuts, joined_answer, naming_domain
+from stratopt.boundaries.domain import Domain
+from stratopt.boundaries.exact.solve import cheapest_design
+from stratopt.boundaries.problem import Answer, Problem
+from stratopt.requests.goal import Limit
+from stratopt_kernels.costs import TAKE_ALL
 from stratopt_kernels.incumbent import LEEWAY
 
-from .box_grid import Cloud, chain
-from .cut_graph import Line
+from .branching import branch_and_price
 from .incumbent import Incumbent
-from .one_stratifier import search_line
-from .several_stratifiers import GridBound, improve_trees, is_complete, search_boxes
+from .one_stratifier import Opening
 
-_MOST_ROWS = 400  # domains and limits that one linear programme may price together
-
-
-class Place(NamedTuple):
-    """A domain: its line for each stratifier, and with several of them, its cloud."""
-
-    lines: list[Line]
-    cloud: Cloud | None = None
-    start: Any = None  # a tree with as many strata as it can hold
-
-
-class Outcome(NamedTuple):
-    plans: list[Any]  # each domain's cuts, or its tree
-    parts: list[Figures]
-    sized: Sized  # its bound is on every design; NaN if there is none
-    grid: GridBound | None = None
+# Work is counted in arcs priced, at about 10 ns each. These limits apply with no time limit.
+_LARGE_FRAME = 200_000  # units; beyond that, the last few of the sample are not worth seconds
+_BRANCHING_WORK, _LARGE_BRANCHING_WORK = 6e8, 5e7
+_ALONE_WORK, _LARGE_ALONE_WORK = 3e9, 2e8  # for all the domains, solved one by one
+_SETUP_WORK = 2e6  # what one such search takes, however small its domain
+_CLOSABLE = 30  # sampled units; branching has no hope of closing a wider gap
+_EXACT_STRATA, _WORTH_EXACTNESS = (
+    3000,
+    0.2,
+)  # the most; and the share of the gap that rounding makes
 
 
-def _search_trees(places: list[Place], best: Incumbent, known: list[Any]) -> GridBound | None:
-    clouds = [own.cloud for own in places if own.cloud]
-    grid = search_boxes(clouds, [known or [own.start for own in places]], best)
-    for axis in range(len(places[0].lines) * (best.bound < best.value * (1 - TOLERANCE))):
-        lines = [own.lines[axis] for own in places]
-        if len(places) == 1 and len(lines[0].stages) < clouds[0].settings.strata:
-            continue
-        single = Incumbent(best.demands, best.step, best.deadline, best.value)
-        search_line(lines, single)
-        if single.value < best.value:
-            keys = [
-                own.problem.rows.key[cuts[1:-1] - 1]
-                for own, cuts in zip(lines, single.plans, strict=True)
-            ]
-            trees = [chain(cloud, axis, own) for cloud, own in zip(clouds, keys, strict=True)]
-            best.keep(trees, single.parts, single.sized)
-            improve_trees(clouds, trees, best)
-    return grid
-
-
-def _search(places: list[Place], demands: Demands, known: Outcome | None = None) -> Outcome:
-    lines = [own.lines[0] for own in places]
-    costs = [cost for own in lines for cost in own.problem.all_stages["cost"].tolist()]
-    best = Incumbent(demands, cost_step_of(costs), lines[0].problem.settings.deadline, np.inf)
-    if known is not None:
-        best.keep(known.plans, known.parts, known.sized)
-    grid, is_bounded = None, True
-    if places[0].cloud is None:
-        search_line(lines, best)
-    else:
-        grid = _search_trees(places, best, [] if known is None else known.plans)
-        is_bounded = all(is_complete(own.cloud) for own in places if own.cloud)
-    if best.bound < best.value * (1 - TOLERANCE) and best.value < np.inf:
-        best.keep(best.plans, best.parts, demands.allocate(best.parts, deadline=best.deadline))
-    if is_bounded or best.value == 0:
-        bound = min(best.bound, best.value)
-    else:  # still, nothing is cheaper than min_n in every stratum
-        is_least = demands.spend is None and best.value <= _least_cost(best.parts)
-        bound = best.value if is_least else np.nan
-    prices = best.sized.prices if best.value < np.inf else best.prices
-    return Outcome(best.plans, best.parts, best.sized._replace(bound=bound, prices=prices), grid)
-
-
-def _least_cost(parts: list[Figures]) -> float:
-    return float(sum(own.strata.cost @ own.strata.least for own in parts)) * (1 + LEEWAY)
-
-
-def _alone(place: Place, demands: Demands) -> Outcome:
-    """A domain with no limits of its own gets one that nothing can break."""
-    if not demands.members:
-        demands = Demands(np.zeros((1, demands.scales.shape[1])), [np.zeros(1, np.int64)])
-    return _search([place], demands)
-
-
-def solve_several(places: list[Place], demands: Demands) -> Outcome:
-    """The cost is infinite where no design was found. Each domain's own limits are met first."""
-    if len(places) == 1 or not any(len(own) == 1 for own in demands.members):
-        return _search(places, demands)
-    apart = []
-    for domain, place in enumerate(places):
-        tell("Solving each domain", domain / len(places))
-        apart.append(_alone(place, demands.alone(domain)))
-    plans, parts = [own.plans[0] for own in apart], [own.parts[0] for own in apart]
-    units, floor = (
-        np.concatenate([own.sized.units for own in apart]),
-        sum(own.sized.bound for own in apart),
+def _is_large(problem: Problem) -> bool:
+    return bool(
+        problem.population.sizes.sum() > _LARGE_FRAME and len(problem.table.x) > _LARGE_FRAME / 10
     )
-    cost, limited = sum(own.sized.cost for own in apart), demands.limited(parts)
-    if cost == np.inf or (limited.used(units) <= 1 + LEEWAY).all():
-        grids = [own.grid for own in apart if own.grid]
-        grid = None
-        if grids:
-            bounds = (own.grid.grid_bound if own.grid else own.sized.bound for own in apart)
-            grid = GridBound(
-                sum(bounds), np.max([own.grid_cells for own in grids], axis=0).tolist()
+
+
+def solve_domains_alone(best: Incumbent, search: Callable[[Incumbent], object]) -> None:
+    """Solve each domain under its own limits. If the shared ones then hold, that is the optimum.
+
+    In any case the sum is a bound. This is given up as soon as the whole looks too long.
+    """
+    problem, demands = best.problem, best.demands
+    if len(problem.domains) == 1 or not demands.is_local.any():
+        return
+    most_work, work, alone = _LARGE_ALONE_WORK if _is_large(problem) else _ALONE_WORK, 0.0, []
+    for d in problem.domains.tolist():
+        expected = (work + _SETUP_WORK) * len(problem.domains) / (d + 1)
+        if best.deadline.is_spent(expected, most_work):
+            best.is_cut_short = True
+            return
+        tell("Solving each domain", d / len(problem.domains))
+        found = Incumbent(problem.sliced(d, d + 1), demands.alone(d))
+        found.offer(best.cuts[d : d + 1])
+        search(found)
+        if found.value == np.inf:
+            best.raise_bound(found.bound)
+            return
+        prove_allocation(found)
+        alone.append(found)
+        work += found.work + _SETUP_WORK
+        best.is_cut_short |= found.is_cut_short
+    cuts, units = np.vstack([f.cuts for f in alone]), np.concatenate([f.sized.units for f in alone])
+    limited = demands.limited(problem.figures(problem.moments(cuts)), problem.starts)
+    floor = sum(found.bound for found in alone)
+    if (limited.used(units) <= 1 + LEEWAY).all():
+        best.keep(cuts, Sized(units, sum(found.value for found in alone), floor, best.sized.prices))
+    else:
+        best.offer(cuts, best.prices, is_exact=len(units) <= _EXACT_STRATA)
+    best.raise_bound(floor)
+
+
+def _cheapest_cuts(problem: Problem, demands: Demands) -> np.ndarray:
+    """With something to spend, the cuts that are surest to be affordable."""
+    cuts, stages = problem.latest.copy(), problem.stages
+    if demands.spend is not None:
+        for d in np.flatnonzero(
+            ((stages["kind"] == TAKE_ALL) * stages["is_cut"]).sum(1) > 1
+        ).tolist():
+            cheapest = cheapest_design(Domain(problem, d, demands.spend), by_count=False)[0]
+            cuts[d, : len(cheapest)] = cheapest
+    return cuts
+
+
+def search_line(best: Incumbent, is_quick: bool = False) -> None:
+    """Improve `best` and its bound. If `is_quick`, only a good design is wanted."""
+    problem, demands = best.problem, best.demands
+    if best.value == np.inf:
+        best.offer(_cheapest_cuts(problem, demands))
+    if best.ceiling <= 0 or (best.value == np.inf and demands.spend is not None):
+        best.raise_bound(np.inf)
+        return
+    opening = Opening(best, best.cuts)
+    opening.run(is_quick)
+    doubts, count = problem.population.doubts, len(problem.domains)
+    if is_quick or best.is_proven or (doubts is not None and doubts.wanted.any()):
+        return
+    if best.deadline.is_set or best.gap_in_units <= _CLOSABLE * count:
+        if opening.leaves_domains_apart():
+            solve_domains_alone(best, search_line)
+    if best.is_proven or (count > 1 and demands.is_local.all()):
+        return
+    if not (best.fits_programme and (best.deadline.is_set or best.gap_in_units <= _CLOSABLE)):
+        best.is_cut_short = True
+        return
+    most_work = _LARGE_BRANCHING_WORK if _is_large(problem) else _BRANCHING_WORK
+    branch_and_price(best, opening.mass, best.work + most_work)
+
+
+def prove_allocation(best: Incumbent) -> None:
+    """Allocate exactly to the best strata, where rounding may be a fair share of the gap."""
+    if best.is_proven or best.value == np.inf or best.demands.spend is not None:
+        return
+    rounding = best.value - best.sized.bound
+    is_worthwhile = rounding > _WORTH_EXACTNESS * min(best.value - best.bound, 2e-3 * best.value)
+    is_hopeful = best.sized.bound <= best.ceiling and not best.deadline.has_passed()
+    if is_hopeful and is_worthwhile and len(best.sized.units) <= _EXACT_STRATA:
+        best.offer(best.cuts, best.sized.prices, is_exact=True)
+
+
+def answer_of(best: Incumbent) -> Answer:
+    prove_allocation(best)
+    units, bound = best.problem.padded(best.sized.units), min(best.bound, best.value)
+    return Answer(best.cuts, units, bound, is_cut_short=best.is_cut_short and not best.is_proven)
+
+
+def solve_several(problem: Problem, demands: Demands) -> tuple[Incumbent, Answer]:
+    """The incumbent's value is infinite where no design was found."""
+    best = Incumbent(problem, demands)
+    if problem.settings.method == "exact":
+        search_line(best)
+        return best, answer_of(best)
+    answers = {}  # the cuts follow a rule that needs no target, so only the allocation is sought
+    for d in problem.domains.tolist():
+        with naming_domain(problem, d):
+            answers[d] = find_cuts(
+                Domain(problem, d, Limit("n", problem.population.sizes[d].sum()))
             )
-        return Outcome(plans, parts, Sized(units, cost, floor, np.zeros(limited.count)), grid)
-    deadline = places[0].lines[0].problem.settings.deadline
-    known = Outcome(plans, parts, demands.allocate(parts, deadline=deadline))
-    if len(places) + limited.count > _MOST_ROWS or known.sized.cost <= floor * (1 + TOLERANCE):
-        return known._replace(sized=known.sized._replace(bound=floor))
-    found = _search(places, demands, known)
-    return found._replace(
-        sized=found.sized._replace(bound=float(np.fmax(found.sized.bound, floor)))
+    answer = joined_answer(problem, answers)
+    sized = best.offer(answer.cuts, is_exact=True)
+    best.bound = np.inf if sized.cost == np.inf else 0.0
+    return best, answer._replace(
+        units=problem.padded(sized.units), bound=None, is_variance_proven=None
     )

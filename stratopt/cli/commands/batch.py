@@ -33,7 +33,6 @@ def batch(
     precision: Precision,
     constraints: ConstraintFlags,
     method: str | None = flag("One or several: exact,cumrootf.", "Method"),
-    workers: int | None = flag("Threads; by default one for each core."),
     checkpoint: str | None = flag(
         "Keeps finished work. By default OUT.checkpoint, until OUT is written."
     ),
@@ -64,7 +63,7 @@ def batch(
     announce_compiling()
     try:
         with client(scheduler) as executor:
-            options.update(executor=executor, workers=workers, checkpoint=checkpoint or scratch)
+            options.update(executor=executor, checkpoint=checkpoint or scratch)
             table = stratopt.stratify_many(frame, columns, by=by, **options).table
     except KeyboardInterrupt:
         if kept := checkpoint or scratch:

@@ -70,6 +70,7 @@ class ConstraintFlags(Rules):
     time_limit: float | None = flag(
         "Seconds after which to return the best design so far.", "Method"
     )
+    workers: int | None = flag("Threads; by default one for each core.", "Method")
 
     def columns(self) -> list[str | None]:
         return [*(self.y or ()), self.weight, self.certainty]

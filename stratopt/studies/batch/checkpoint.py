@@ -9,20 +9,35 @@ from typing import Any
 from stratopt.base.errors import InputError
 from stratopt.base.json_file import check_format
 from stratopt.designs.design import Design
+from stratopt.frames.labels import group_rows
 from stratopt.frames.units import Units
-from stratopt.requests.settings import DEFAULTS, Settings
+from stratopt.models.forms import model_settings
+from stratopt.requests.settings import DEFAULTS
+from stratopt.requests.task import Task
 
 
-def problem_key(units: Units, settings: Settings) -> str:
+def problem_key(units: Units, labels: Any, task: Task) -> str:
     """Changes with the data and the settings, so that no stale result is ever reused."""
-    stored = settings.to_dict()
-    if stored["model"] == {"name": "function"}:
+    models = {y: model_settings(model) for y, model in task.study.models.items()}
+    if {"name": "function"} in models.values():
         raise InputError("A checkpoint cannot tell one model function from another. Leave it out.")
     # Leaving defaults out keeps stored keys valid when a later release adds an option.
-    stored = {name: value for name, value in stored.items() if value != DEFAULTS.get(name)}
-    digest = hashlib.sha256(json.dumps([stored, units.names], sort_keys=True).encode())
+    stored = {k: value for k, value in task.settings.to_dict().items() if value != DEFAULTS.get(k)}
+    described: list[Any] = [stored, units.names]
+    if task.by or task.is_by_name:
+        described += [
+            repr(task.study.goal),
+            task.study.variables,
+            models,
+            task.assurance,
+            task.study.domain_columns,
+        ]
+    digest = hashlib.sha256(json.dumps(described, sort_keys=True).encode())
     for values in units.columns.values():
         digest.update(values.tobytes())
+    if task.by:
+        groups = group_rows(labels, task.by)
+        digest.update(json.dumps(groups.labels).encode() + groups.codes.tobytes())
     return digest.hexdigest()
 
 

@@ -1,0 +1,1 @@
+"""Strata that are boxes, made by a tree of cuts on several stratifiers."""

@@ -1,0 +1,71 @@
+"""From a frame with several stratifiers to its best trees: on coarse lines, then on finer ones."""
+
+import numpy as np
+
+from stratopt.allocation.demands import Demands
+from stratopt.boundaries.problem import Answer
+from stratopt.boundaries.several.incumbent import Incumbent
+from stratopt.boundaries.several.solve import answer_of, solve_domains_alone
+from stratopt.requests.settings import Settings
+from stratopt_kernels.incumbent import LEEWAY
+
+from .box_problem import BoxProblem
+from .cloud import Frame
+from .lines import finer_lines, first_lines
+from .search import TreeSearch
+
+_FEW_ROWS = 2**16  # up to which every unit may have a cell of its own
+_CELLS = 2**18  # in the grids of all domains beyond that; more find finer cuts, and more slowly
+_LEAST_CELLS = 500  # for a domain
+_FINER_ROUNDS = 4
+_SMALL_SAMPLE = 300  # for each domain; with less, whole sample sizes are worth a search of its own
+
+
+def box_problem(frame: Frame, settings: Settings) -> BoxProblem:
+    rows, domains = max(len(axis.cells.x) for axis in frame.axes), len(frame.axes[0].digests)
+    is_small = rows <= _FEW_ROWS and frame.axes[0].doubts is None
+    cells = 2**53 if is_small else max(_CELLS / domains, _LEAST_CELLS)
+    return BoxProblem(frame, *first_lines(frame.axes, cells, settings), settings)
+
+
+def _search_trees(best: Incumbent) -> TreeSearch:
+    search = TreeSearch(best)
+    search.run()
+    return search
+
+
+def _on_finer_lines(problem: BoxProblem, best: Incumbent) -> Incumbent:
+    """One more pass, for cuts between the lines that the trees have used."""
+    frame, settings = problem.frame, problem.settings
+    lines = [
+        finer_lines(frame.axes[axis], old, problem.ranks_cut(best.cuts, axis), settings)
+        for axis, old in enumerate(problem.lines)
+    ]
+    finer = BoxProblem(frame, lines, problem.has_every_cut, settings, problem.cut_counts)
+    finer.latest = problem.trees_on(best.cuts, lines)
+    spend = best.demands.spend
+    found = Incumbent(finer.counting() if spend and spend.name == "n" else finer, best.demands)
+    found.keep(finer.latest, best.sized)
+    found.prices, found.is_cut_short = best.sized.prices, best.is_cut_short
+    search = TreeSearch(found)
+    search.polish(found.cuts, finer.domains)
+    search.improve(_FINER_ROUNDS)
+    return found
+
+
+def solve_boxes(problem: BoxProblem, demands: Demands) -> tuple[Incumbent, Answer]:
+    """The answer is for the incumbent's problem, which may have finer lines."""
+    best = Incumbent(problem, demands)
+    search = _search_trees(best)
+    is_small = best.value < np.inf and best.sized.units.sum() < _SMALL_SAMPLE * len(problem.domains)
+    if not best.is_proven and (search.is_complete or (is_small and demands.is_local.all())):
+        solve_domains_alone(best, _search_trees)
+    if not (problem.has_every_cut.all() or best.deadline.has_passed()) and best.value < np.inf:
+        best = _on_finer_lines(problem, best)
+    answer = answer_of(best)._replace(grid=search.grid_bound)
+    if not search.is_complete and best.value > 0:
+        # Still, nothing is cheaper than min_n in every stratum.
+        strata = best.problem.strata(best.problem.moments(best.cuts))
+        is_least = demands.spend is None and best.value <= strata.cost @ strata.least * (1 + LEEWAY)
+        answer = answer._replace(bound=best.value if is_least else None)
+    return best, answer

@@ -1,0 +1,199 @@
+"""Closing a small gap on one stratifier, by branch and price. docs/algorithm.md derives it."""
+
+import heapq
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from stratopt.base.array_types import Floats, Ints, Mask
+from stratopt_kernels.incumbent import LEEWAY
+from stratopt_kernels.several_paths import fit_rooms
+
+from .cut_graph import CutGraph
+from .incumbent import Incumbent, priced_bound
+from .prices import Mixture, Priced, Proposals, leading_plans, linear_rows, raise_bound
+
+_MOST_ARCS = 450_000  # in the graph of one branch; the others together may hold twice as many
+_CALL_WORK = 10_000  # arcs that could be priced in the time of Python's own part of a round
+_LIKELY_ARCS = 4_000  # of a domain; prices are first tuned on the most promising ones
+_TUNINGS = 3  # on those, before all the arcs are used
+_LO, _HI, _UNITS = range(3)  # the rows of a plan: each boundary's block, and the sample sizes
+
+
+class _Branch(NamedTuple):
+    bound: float
+    age: int  # of equal bounds, the newest comes first
+    prices: Floats
+    graph: CutGraph
+
+
+class _Branching:
+    def __init__(self, best: Incumbent, most_work: float) -> None:
+        self.best, self.problem, self.most_work = best, best.problem, most_work
+        self.rows = linear_rows(best.terms, len(best.prices))
+
+    def _offer_mixture(self, priced: Priced) -> None:
+        """The paths in the mixture, with each cut at either end of its block."""
+        best, problem = self.best, self.problem
+        for plans, end in itertools.product(
+            leading_plans(priced.mixture, len(self.rows)), (_LO, _HI)
+        ):
+            if best.is_new(cuts := problem.repaired(plans[:, end], problem.domains)):
+                best.offer(cuts, priced.prices)
+                best.work += 4 * _CALL_WORK
+
+    def _tune(self, graph: CutGraph, prices: Floats) -> Priced:
+        best = self.best
+
+        def propose(weights: Floats) -> Proposals | None:
+            best.work += graph.size + _CALL_WORK + self.rows[:, :, 0].size * len(prices) / 8
+            paths = graph.paths(weights)[0]
+            if paths.length.max() == np.inf:
+                return None
+            plans = np.zeros((len(weights), 3, paths.lo.shape[1]), np.int64)
+            plans[:, _LO], plans[:, _HI], plans[:, _UNITS, :-1] = paths.lo, paths.hi, paths.units
+            return Proposals(paths.figures, plans)
+
+        def is_enough(bound: float, most: float) -> bool:
+            return most - bound <= 0.02 * (best.ceiling - most) or best.is_spent(self.most_work)
+
+        return raise_bound(self.rows, propose, prices, best.ceiling, is_enough)
+
+    def _excess(self, graph: CutGraph, prices: Floats) -> tuple[float, Floats]:
+        """The bound at these prices, and what each arc adds to it."""
+        self.best.work += graph.size + _CALL_WORK
+        paths, excess = graph.paths(np.append(1.0, prices) @ self.rows)
+        return priced_bound(paths.length.sum(), prices), excess
+
+    def _likely(self, graph: CutGraph, excess: Floats) -> CutGraph:
+        counts = np.diff(graph.arrays.arc_starts)
+        if counts.max() <= 3 * _LIKELY_ARCS:
+            return graph
+        rooms = np.full(len(counts), np.inf)
+        fit_rooms(excess, graph.arrays.arc_starts, np.full(len(counts), float(_LIKELY_ARCS)), rooms)
+        return graph.kept(excess <= graph.by_arc(rooms) + 1e-12 * self.best.ceiling)
+
+    def _price(self, graph: CutGraph, prices: Floats) -> tuple[Priced, Floats]:
+        """The best prices found for a graph, and each arc's excess at those."""
+        ceiling, (bound, excess) = self.best.ceiling, self._excess(graph, prices)
+        priced = Priced(bound, prices)
+        if bound > ceiling:
+            return priced, excess
+        for _ in range(_TUNINGS):
+            tuned = self._tune(self._likely(graph, excess), priced.prices)
+            bound, trial = self._excess(graph, tuned.prices)
+            priced = priced._replace(mixture=tuned.mixture)
+            if bound > priced.bound:
+                priced, excess = tuned._replace(bound=bound), trial
+            if bound > ceiling or tuned.bound - bound <= 0.05 * (ceiling - bound):
+                return priced, excess
+        if priced.mixture is not None:
+            return priced, excess
+        priced = self._tune(graph, priced.prices)
+        return priced, self._excess(graph, priced.prices)[1]
+
+    def _room(self, bound: float, prices: Floats) -> float:
+        """The greatest excess that an arc of a better design can have."""
+        return float(self.best.ceiling - bound + LEEWAY * (self.best.ceiling + prices.sum()))
+
+    def _halved(self, graph: CutGraph, is_kept: Mask, most_arcs: float) -> CutGraph | None:
+        if (finer := graph.halved(is_kept, most_arcs)) is None:
+            return None
+        self.best.work += finer.size * 2 * len(finer.spreads) + 2 * _CALL_WORK
+        if self.best.demands.spend is None:
+            heaviest = self.rows[:, 1:, 1:].max(axis=1)
+        else:
+            heaviest = self.rows[:, 0, 1:] / max(self.best.ceiling, 1e-300)
+        return finer.within_limits(heaviest)
+
+    def first_graph(self, mass: Floats) -> CutGraph:
+        """Halve the blocks at the known prices, since wide blocks would only mislead them."""
+        graph, prices = CutGraph.first(self.problem, mass), self.best.prices
+        while not self.best.deadline.has_passed():
+            bound, excess = self._excess(graph, prices)
+            finer = self._halved(graph, excess <= self._room(bound, prices), _MOST_ARCS / 4)
+            if finer is None:
+                break
+            graph = finer
+        return graph
+
+    def _parts(self, graph: CutGraph, mixture: Mixture | None) -> list[CutGraph]:
+        """Part the paths that the mixture blends: by a cut if they differ in one, or by units."""
+        if mixture is not None and (blended := _most_blended(mixture)):
+            domain, row, place, middle = blended
+            return (graph.parted_by_cut if row == _LO else graph.parted_by_units)(
+                domain, place, middle
+            )
+        starts, _, blocks, _ = graph.arrays  # or else, halve the boundary with the most blocks
+        firsts = np.union1d(np.flatnonzero(np.diff(blocks["boundary"])) + 1, starts)
+        first, count = firsts[np.diff(firsts).argmax()], np.diff(firsts).max()
+        if count < 2:
+            return []
+        middle, domain = blocks[first + count // 2 - 1], starts.searchsorted(first, "right") - 1
+        return graph.parted_by_cut(int(domain), middle["boundary"], middle["lo"])
+
+    def _close_leaf(self, priced: Priced) -> bool:
+        """Where the mixture is one design, the bound is that design's, to rounding."""
+        mixture = priced.mixture
+        if mixture is None or len(mixture.domains) != len(self.rows):
+            return False
+        plans = mixture.plans[mixture.domains.argsort()]
+        if (plans[:, _HI] > plans[:, _LO]).any():
+            return False
+        self.best.offer(plans[:, _LO].copy(), is_exact=True)
+        return priced.bound > self.best.ceiling
+
+    def explore(self, graph: CutGraph) -> None:
+        best, ages, given_up = self.best, itertools.count(0, -1), np.inf
+        branches, doubts = (
+            [_Branch(0.0, next(ages), best.prices, graph)],
+            self.problem.population.doubts,
+        )
+        while branches and branches[0].bound <= best.ceiling:
+            best.raise_bound(min(branches[0].bound, given_up))
+            if best.is_spent(self.most_work):
+                break
+            known, _, prices, graph = heapq.heappop(branches)
+            priced, excess = self._price(graph, prices)
+            self._offer_mixture(priced)
+            if (bound := max(priced.bound, known)) > best.ceiling:
+                continue
+            is_kept = excess <= self._room(priced.bound, priced.prices)
+            if finer := self._halved(graph, is_kept, _MOST_ARCS):
+                following = [finer]
+            elif doubts is not None and len(doubted := graph.open_buckets(is_kept)):
+                following, doubts.wanted[doubted] = [], True
+            elif sum(branch.graph.size for branch in branches) < 2 * _MOST_ARCS:
+                following = self._parts(graph.kept(is_kept), priced.mixture)
+            else:
+                following = []
+            for part in following:
+                heapq.heappush(branches, _Branch(bound, next(ages), priced.prices, part))
+            if not following and not self._close_leaf(priced):
+                given_up = min(given_up, bound)
+        best.raise_bound(min([given_up, *(branch.bound for branch in branches)]))
+
+
+def _most_blended(mixture: Mixture) -> tuple[int, int, int, int] | None:
+    """The domain, row and place in which plans differ most evenly, and a value between them."""
+    choices = []
+    for domain in np.flatnonzero(np.bincount(mixture.domains) > 1).tolist():
+        shares, plans = (column[mixture.domains == domain] for column in mixture[1:])
+        for row, preference in ((_UNITS, 1), (_LO, 10)):
+            values: Ints = plans[:, row]
+            middle = np.minimum(shares @ values / shares.sum(), values.max(axis=0) - 1)
+            middle = np.floor(np.maximum(middle, values.min(axis=0)))
+            below = shares @ (values <= middle)
+            balance = np.minimum(below, shares.sum() - below) * (np.ptp(values, axis=0) > 0)
+            if balance[place := int(balance.argmax())] > 0:
+                choices.append(
+                    (balance[place] * preference, domain, row, place, int(middle[place]))
+                )
+    return max(choices)[1:] if choices else None
+
+
+def branch_and_price(best: Incumbent, mass: Floats, most_work: float) -> None:
+    """Improve `best` and its bound, from its prices."""
+    branching = _Branching(best, most_work)
+    branching.explore(branching.first_graph(mass))

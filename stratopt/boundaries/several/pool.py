@@ -1,0 +1,105 @@
+"""The designs known for each domain. They give the next prices, and a design for the whole."""
+
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from stratopt.allocation.several_cvs import samples_of
+from stratopt.base.array_types import Floats, Ints
+from stratopt.boundaries.problem import Problem, strata_of
+from stratopt_kernels.several_prices import Designs, tune_prices, value_alone
+
+from .incumbent import Incumbent
+
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
+
+_SHARES = 32  # fewer cost fewer calls, and more memory in each
+_KEPT = 10  # designs for each domain; more give steadier prices, and take longer to price
+_FIRST_ROUNDS, _ROUNDS, _LOCAL_ROUNDS = 150, 60, 25  # of moving the prices
+_HEAT = 5e-3  # at first, designs within about this share of a domain's best are blended with it
+
+
+def shares_of(problem: AnyProblem) -> list[tuple[slice, AnyProblem]]:
+    """Runs of neighbouring domains, for threads to take in turn."""
+    edges = np.linspace(0, len(problem.domains), _SHARES + 1).astype(np.int64)
+    return [(slice(*span), problem.sliced(*span)) for span in pairwise(np.unique(edges).tolist())]
+
+
+class Pool:
+    def __init__(self, best: Incumbent, cuts: Ints) -> None:
+        """`cuts` are a first design, valid in every domain."""
+        self.best, self.problem = best, best.problem
+        self.domain, self.cuts = self.problem.domains, cuts
+        self.samples, self.spreads = self._strata(self.domain, cuts)
+        self.prices, self.values = best.prices.copy(), np.empty(len(cuts))
+        # Each domain's design that does best once its own limits are met; what they cost
+        # together with fractional sample sizes, and their own prices.
+        self.chosen, self.chosen_value, self.chosen_prices = cuts, np.inf, self.prices
+        self._update(_FIRST_ROUNDS)
+
+    def _strata(self, domains: Ints, cuts: Ints) -> tuple[Floats, Floats]:
+        moments = self.problem.moments(cuts, domains)
+        samples = samples_of(strata_of(self.problem.stages[domains], moments[0], 0.0))
+        return samples, np.ascontiguousarray(moments["spread"].transpose(1, 2, 0))
+
+    @property
+    def _starts(self) -> Ints:
+        return self.domain.searchsorted(np.arange(len(self.problem.domains) + 1))
+
+    def _keep_rows(self, rows: Ints) -> None:
+        for name in ("domain", "cuts", "samples", "spreads", "values"):
+            setattr(self, name, getattr(self, name)[rows])
+
+    def _update(self, rounds: int) -> None:
+        best, starts = self.best, self._starts
+        designs, alone = Designs(starts, self.samples, self.spreads), np.empty(len(self.cuts))
+        self.prices = self.prices.copy()
+        tune_prices(best.terms, designs, self.prices, rounds, _HEAT, self.values)
+        is_local = best.demands.is_local
+        value_alone(
+            best.terms,
+            designs,
+            self.prices,
+            is_local,
+            _LOCAL_ROUNDS if is_local.any() else 1,
+            alone,
+        )
+        rows = np.lexsort((alone, self.domain))[starts[:-1]]
+        self.chosen = self.cuts[rows]
+        ranking = self.values.copy()
+        ranking[rows] = -np.inf
+        order = np.lexsort((ranking, self.domain))
+        self._keep_rows(order[np.arange(len(order)) - starts[self.domain] < _KEPT])
+
+    def add(self, domains: Ints, cuts: Ints) -> bool:
+        """Learn of a design in each of some domains, and price again. False if all were known."""
+        listed = np.column_stack((np.append(self.domain, domains), np.vstack((self.cuts, cuts))))
+        firsts = np.unique(listed.view(f"V{8 * listed.shape[1]}"), return_index=True)[1]
+        if not len(new := np.sort(firsts[firsts >= len(self.cuts)]) - len(self.cuts)):
+            return False
+        samples, spreads = self._strata(domains[new], cuts[new])
+        added = {"domain": domains[new], "cuts": cuts[new], "samples": samples, "spreads": spreads}
+        for name, rows in {**added, "values": np.empty(len(new))}.items():
+            setattr(self, name, np.concatenate((getattr(self, name), rows)))
+        self._keep_rows(np.argsort(self.domain, kind="stable"))
+        self._update(_ROUNDS)
+        return True
+
+    def priced(self, weights: Floats) -> Floats:
+        """The least priced cost, with whole sample sizes, among each domain's designs."""
+        samples, weights = self.samples, weights[self.domain]
+        blended = np.einsum("ihk,ik->ih", self.spreads, weights[:, 1:])
+        price, size = weights[:, :1] * samples["cost"], samples["population"]
+        units = np.floor(0.5 + np.sqrt(blended * size / (samples["response"] * price) + 0.25))
+        units = np.clip(units, samples["least"], samples["most"])
+        responding = np.maximum(units, 1) * samples["response"]
+        costs = price * units + blended * (size - responding) / responding
+        return np.asarray(np.minimum.reduceat(costs.sum(axis=1), self._starts[:-1]))
+
+    def offer(self) -> None:
+        """Offer the chosen designs to the incumbent."""
+        if self.best.is_new(self.chosen) or self.chosen_value == np.inf:
+            sized = self.best.offer(self.chosen, self.prices)
+            self.chosen_value = sized.bound
+            self.chosen_prices = self.prices if self.best.demands.spend else sized.prices
