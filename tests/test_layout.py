@@ -33,7 +33,7 @@ def test_no_package_uses_another_s_private_name():
             owners.setdefault(name, set()).add(package)
     for package, file, node in nodes:
         if isinstance(node, ast.ImportFrom):
-            assert not any(private(own.name) for own in node.names), file
+            assert not any(private(alias.name) for alias in node.names), file
         elif isinstance(node, ast.Attribute) and private(node.attr):
             assert package in owners.get(node.attr, {package}), (file, node.attr)
         elif isinstance(node, ast.Name):
@@ -48,7 +48,7 @@ def test_the_contributing_guide_names_every_package_and_only_real_files():
         assert any((base / name).exists() for base in (ROOT, ROOT / "stratopt")), name
 
 
-@pytest.mark.parametrize("verb", [own.callback.__name__ for own in app.registered_commands])
+@pytest.mark.parametrize("verb", [command.callback.__name__ for command in app.registered_commands])
 def test_help_has_an_example_and_no_type_names(run, verb):
     page = run(verb, "--help").stdout
     assert page.index(f"  stratopt {verb} ") < page.index("Usual options:")

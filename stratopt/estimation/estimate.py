@@ -112,17 +112,17 @@ def _estimate(request: EstimateRequest) -> tuple[pd.DataFrame, Fieldwork, list[d
             )
             codes = np.where(weighted.usable, domains.codes[weighted.kept], -1)
             members = replace(domains, codes=codes).positions()
-            for done, (label, own, book) in enumerate(
+            for done, (label, domain_rows, book) in enumerate(
                 zip(domains.labels, members, books, strict=True)
             ):
                 tell(f"Estimating {variable.name}", done / len(members))
                 domain, in_scope = (
-                    Domain(weighted.sampling, own, within_strata),
-                    weighted.in_scope[own],
+                    Domain(weighted.sampling, domain_rows, within_strata),
+                    weighted.in_scope[domain_rows],
                 )
                 if x is not None:
                     book = book._replace(
-                        x=x.values[weighted.kept[own]], is_y=x.name == variable.name
+                        x=x.values[weighted.kept[domain_rows]], is_y=x.name == variable.name
                     )
                 if not in_scope.all():
                     book = book._replace(in_scope=in_scope.astype(np.float64))
@@ -143,7 +143,9 @@ def _estimate(request: EstimateRequest) -> tuple[pd.DataFrame, Fieldwork, list[d
                         book_value,
                         note,
                     )
-                    for inner, figure in _labelled(request, domain, variable, weighted.y[own], book)
+                    for inner, figure in _labelled(
+                        request, domain, variable, weighted.y[domain_rows], book
+                    )
                 ]
             errors += errors_found(request, fieldwork, variable, weighted)
     notify(*doubt_notices((doubt, _name(row)) for row in rows for doubt in row.figure.doubts))

@@ -73,8 +73,8 @@ def _given(x_total: Any, domains: Groups) -> dict[str, float]:
     if isinstance(x_total, Mapping | pd.Series):
         if not domains.names:
             raise InputError("x_total has a total for each domain. Name their column with by.")
-        labels = {label_text(as_list(label)): own for label, own in x_total.items()}
-        totals = {text: number(f"x_total of {text}", own) for text, own in labels.items()}
+        labels = {label_text(as_list(label)): total for label, total in x_total.items()}
+        totals = {text: number(f"x_total of {text}", total) for text, total in labels.items()}
         return spelled_as(set(map(label_text, domains.labels)), totals)
     if domains.names:
         raise InputError(
@@ -142,9 +142,9 @@ def _totals(
         if known is None and domains.names:
             _check_sum(fieldwork, name, given)
         differing = [
-            f"{own:,.12g} against {theirs[text][0]:,.12g}" + f" in {text}" * bool(text)
-            for text, own in given.items()
-            if text in theirs and not math.isclose(own, theirs[text][0], rel_tol=_AGREEING)
+            f"{stated:,.12g} against {theirs[text][0]:,.12g}" + f" in {text}" * bool(text)
+            for text, stated in given.items()
+            if text in theirs and not math.isclose(stated, theirs[text][0], rel_tol=_AGREEING)
         ]
         if differing:
             notify(
@@ -153,7 +153,7 @@ def _totals(
                 f"not show that. Leave x_total out to use the {source}'s."
             )
         source = "x_total"
-        known = {text: (own, theirs.get(text, (0, None))[1]) for text, own in given.items()}
+        known = {text: (stated, theirs.get(text, (0, None))[1]) for text, stated in given.items()}
     if known is None:
         whole = "each domain" if domains.names else "the population"
         raise InputError(

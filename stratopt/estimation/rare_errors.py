@@ -116,8 +116,8 @@ def beta_limits(
     is_widened = bool(is_few and not is_plain and cautious < effective)
     n = cautious if is_widened else effective
     low, high = (  # the lower limit of yes is 1 less the upper limit of no
-        float(betaincinv(n * own + 1, n * (1 - own), 1 - tail)) if own < 1 else 1.0
-        for own in (1 - share, share)
+        float(betaincinv(n * rate + 1, n * (1 - rate), 1 - tail)) if rate < 1 else 1.0
+        for rate in (1 - share, share)
     )
     if is_widened:
         return 1 - low, high, (Doubt.CAUTIOUS_BETA,)

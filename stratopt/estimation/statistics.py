@@ -125,9 +125,11 @@ def _against(request: Statistic, domain: Domain, y: Floats, book: Book) -> Linea
     size = book.size or domain.size
     if book.in_scope is not None:  # the number of units is estimated, and adds its own error
         share = domain.mean(book.in_scope)
-        own = book.in_scope if book.size is None else (book.in_scope - share) * size / domain.size
+        size_scores = (
+            book.in_scope if book.size is None else (book.in_scope - share) * size / domain.size
+        )
         size *= share
-        scores = scores - total / size * own
+        scores = scores - total / size * size_scores
     elif book.size is None and len(y) < len(domain.sampling.codes) and not domain.has_known_size:
         scores = scores - total / size
     return Linear(total / size, scores / size, slope / size)

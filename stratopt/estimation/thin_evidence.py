@@ -38,10 +38,14 @@ def _hidden_effect(domain: Domain, values: Floats, x: Floats | None) -> float:
     It is taken to differ by as little as any value in the sample does; and, where it has a size
     `x`, by no greater a share of that size than any unit does.
     """
-    codes, own, count = domain.codes[domain.sampled], values[domain.sampled], len(domain.strata)
+    codes, sampled_values, count = (
+        domain.codes[domain.sampled],
+        values[domain.sampled],
+        len(domain.strata),
+    )
     usual = np.zeros(count)
-    usual[codes] = own
-    flat = np.bincount(codes, own != usual[codes], count) == 0
+    usual[codes] = sampled_values
+    flat = np.bincount(codes, sampled_values != usual[codes], count) == 0
     flat &= np.bincount(codes, minlength=count) > 1
     if not flat.any() or len(distinct := np.unique(values)) < 2:
         return 0.0
@@ -67,10 +71,10 @@ def thin_evidence(
     if effect > _NOTICED * se_of_total:
         is_grave = effect > _NO_INTERVAL * se_of_total
         doubts.append(Doubt.HIDDEN_STRATUM if is_grave else Doubt.FLAT_STRATUM)
-    own = y[domain.sampled]
+    sampled_y = y[domain.sampled]
     others = [0.0, 1.0] if is_share else [0.0] if book.x is None else [0.0, book.x[domain.sampled]]
-    differing = min(np.count_nonzero(own != usual) for usual in others)
+    differing = min(np.count_nonzero(sampled_y != usual) for usual in others)
     most = _RARE_ANSWERS if is_share else _RARE_AMOUNTS
-    if differing < min(most, _RARE_SHARE * len(own)) and len(own) > 1:
+    if differing < min(most, _RARE_SHARE * len(sampled_y)) and len(sampled_y) > 1:
         doubts.append(Doubt.RARE_ANSWER if is_share else Doubt.RARE_AMOUNT)
     return doubts

@@ -75,17 +75,17 @@ def has_frame_values(table: pd.DataFrame) -> Mask:
 def _options(request: EstimateRequest) -> dict[str, Any]:
     """Those that are not at their defaults, but for tables."""
     options = {}
-    for own in fields(request):
-        value = getattr(request, own.name)
-        if own.name in ("sample", "frame", "draw") or value is None:
+    for option in fields(request):
+        value = getattr(request, option.name)
+        if option.name in ("sample", "frame", "draw") or value is None:
             continue
         if isinstance(value, Mapping | pd.Series):
             value = {label_text(as_list(label)): item for label, item in value.items()}
         elif not isinstance(value, str) and np.iterable(value):
             value = list(value)
         value = json_value(plain(value))
-        if own.default is MISSING or value != own.default:
-            options[own.name] = value
+        if option.default is MISSING or value != option.default:
+            options[option.name] = value
     return {"y": options.pop("y"), **options}
 
 

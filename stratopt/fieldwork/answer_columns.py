@@ -45,13 +45,21 @@ def _may_be_labels(column: "pd.Series[Any]", values: Floats, sample: Conventions
 
 def settled(answers: pd.DataFrame, sample: pd.DataFrame, apart: Collection[Any]) -> pd.DataFrame:
     """With numbers in place of text wherever the sample's file would read that text otherwise."""
-    own, theirs = Conventions.of(answers), Conventions.of(sample)
+    answer_conventions, theirs = Conventions.of(answers), Conventions.of(sample)
     for name in (name for name in answers.columns if name not in apart):
         column = answers[name]
-        differs = own.na_values or own.mark(name) or theirs.decimal or own.untyped > theirs.untyped
-        if not differs or not (column.dtype.kind == "O" or own.na_values):
+        differs = (
+            answer_conventions.na_values
+            or answer_conventions.mark(name)
+            or theirs.decimal
+            or answer_conventions.untyped > theirs.untyped
+        )
+        if not differs or not (column.dtype.kind == "O" or answer_conventions.na_values):
             continue
-        if column.dtype.kind not in "Oiuf" or (parsed := amounts(column, str(name), own)) is None:
+        if (
+            column.dtype.kind not in "Oiuf"
+            or (parsed := amounts(column, str(name), answer_conventions)) is None
+        ):
             continue
         coded = np.count_nonzero(np.isnan(parsed.values) & ~is_blank(column))
         if coded:
@@ -68,7 +76,7 @@ def _is_echo(ours: "pd.Series[Any]", theirs: "pd.Series[Any]") -> bool:
     if ours.array.equals(theirs.array):
         return True
     if ours.dtype.kind in "iuf" and theirs.dtype.kind in "iuf":
-        first, second = (own.to_numpy(np.float64, na_value=np.nan) for own in (ours, theirs))
+        first, second = (column.to_numpy(np.float64, na_value=np.nan) for column in (ours, theirs))
         return bool(np.allclose(first, second, rtol=1e-14, atol=0, equal_nan=True))
     return bool(as_numbers(id_texts(ours)).equals(as_numbers(id_texts(theirs))))
 
@@ -120,9 +128,13 @@ def joined(
 
     An answer takes its column's name, unless the draw rests on the sample's own column.
     """
-    result, own = units.copy(deep=False), Conventions.of(units)
-    types, their_types = dict(own.types), Conventions.of(answers).types
-    marks = {name: mark for name, mark in own.marks.items() if name not in set(names) - set(fixed)}
+    result, conventions = units.copy(deep=False), Conventions.of(units)
+    types, their_types = dict(conventions.types), Conventions.of(answers).types
+    marks = {
+        name: mark
+        for name, mark in conventions.marks.items()
+        if name not in set(names) - set(fixed)
+    }
     remeasured = []
     for name in names:
         title = name
@@ -138,11 +150,11 @@ def joined(
             result = result.rename(columns={name: kept})
             remeasured.append(Remeasured(str(name), kept, str(name)))
             types[kept] = types.get(str(name), "")
-            if str(name) in own.marks:
-                marks[kept] = own.marks[str(name)]
+            if str(name) in conventions.marks:
+                marks[kept] = conventions.marks[str(name)]
             notify(f"Column {name!r} holds the answers. The sample's own is kept as {kept!r}.")
         result[title] = _spread(answers[name], row)
         types[str(title)] = their_types.get(str(name), "")
     result.attrs = {}
-    replace(own, marks=marks, types={k: v for k, v in types.items() if v}).attach(result)
+    replace(conventions, marks=marks, types={k: v for k, v in types.items() if v}).attach(result)
     return result, remeasured

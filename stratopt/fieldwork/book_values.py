@@ -60,7 +60,7 @@ def edited_strata(record: Record | None, strata: DrawnStrata, x: Variable, is_dr
     assert record is not None
     codes, places = strata.groups.codes[is_drawn], strata.numbers - 1
     held, sums = (
-        np.bincount(codes, own, len(places)) for own in (None, np.abs(x.values[is_drawn]))
+        np.bincount(codes, weights, len(places)) for weights in (None, np.abs(x.values[is_drawn]))
     )
     drawn = np.array(size["sampled"])[places]
     is_whole = held == np.array(record["strata"]["sample_size"])[places]
@@ -171,10 +171,12 @@ class Population:
             groups = self._groups(domains.names)
             theirs = dict(zip(map(label_key, groups.labels), groups.positions(), strict=True))
         for label, rows in zip(domains.labels, domains.positions(), strict=True):
-            known, own = np.sort(values[theirs.get(label_key(label), [])]), x.values[rows]
-            slack = SAME_SIZE * np.abs(own) + rounding
-            is_absent = known.searchsorted(own - slack) == known.searchsorted(own + slack, "right")
-            found[rows] = is_absent & np.isfinite(own) & (len(known) > 0)
+            known, sampled = np.sort(values[theirs.get(label_key(label), [])]), x.values[rows]
+            slack = SAME_SIZE * np.abs(sampled) + rounding
+            is_absent = known.searchsorted(sampled - slack) == known.searchsorted(
+                sampled + slack, "right"
+            )
+            found[rows] = is_absent & np.isfinite(sampled) & (len(known) > 0)
         return found
 
     def largest(self, name: str) -> Floats:
@@ -185,7 +187,7 @@ class Population:
             np.maximum.at(greatest, self._numbers, values)
             return greatest[strata.numbers]
         overall, names = values.max(), strata.groups.names
-        if not names or any(column_if_any(self.frame, own) is None for own in names):
+        if not names or any(column_if_any(self.frame, column) is None for column in names):
             return np.full(len(strata.size), overall)
         groups = group_rows(self.frame, names)
         members = zip(groups.labels, groups.positions(), strict=True)

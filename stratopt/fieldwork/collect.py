@@ -152,7 +152,7 @@ def _collect(request: CollectRequest) -> pd.DataFrame:
         outcome, pd.Index(OUTCOMES), validate=False
     )
     if record is not None:
-        own = {
+        collection = {
             "id": str(id),
             **spares_used(units[is_spare], record, prefix),
             "unknown": matches.unknown[:_MOST_LISTED],
@@ -161,7 +161,11 @@ def _collect(request: CollectRequest) -> pd.DataFrame:
             "remeasured": [pair._asdict() for pair in remeasured],
         }
         # A reader of format 1 would take units that are out of scope for missing values.
-        result.attrs["draw"] = {**record, "format": max(record["format"], 2), "collected": own}
+        result.attrs["draw"] = {
+            **record,
+            "format": max(record["format"], 2),
+            "collected": collection,
+        }
     result.attrs["response"] = response
     return result
 
@@ -229,7 +233,7 @@ def _outcomes(
 
 
 def _fixed_columns(
-    units: pd.DataFrame, record: Record | None, prefix: str, own: list[Any]
+    units: pd.DataFrame, record: Record | None, prefix: str, id_and_size: list[Any]
 ) -> list[Any]:
     names: list[Any] = [
         prefix + name for name in ("stratum", "stratum_size", "probability", "weight", "spare")
@@ -238,4 +242,4 @@ def _fixed_columns(
         settings = record["design"]["settings"]
         names += [name for key in ("x", "by", "stratum") for name in as_list(settings.get(key))]
         names += [record["id"], record.get("row_column"), record.get("units", {}).get("column")]
-    return [*own, *(column_if_any(units, name) for name in names)]
+    return [*id_and_size, *(column_if_any(units, name) for name in names)]

@@ -86,25 +86,25 @@ def read_strata(frame: pd.DataFrame, record: Record | None, request: Weighting) 
             )
         return _one_stratum(frame, request, prefix)
     if stratum is None:
-        stratum = _own_column(frame, prefix, "stratum")
+        stratum = _added_column(frame, prefix, "stratum")
     if stratum_size is None:
-        stratum_size = _own_column(frame, prefix, "stratum_size")
+        stratum_size = _added_column(frame, prefix, "stratum_size")
     groups, size = sized_groups(frame, stratum, stratum_size, "stratum", request.counts_units)
     held = row_counts(groups.codes, groups)
-    are_own = [find_column(frame, name) for name in as_list(stratum)] == [f"{prefix}stratum"]
+    are_as_drawn = [find_column(frame, name) for name in as_list(stratum)] == [f"{prefix}stratum"]
     lost_strata: list[int] = []
     numbers, titles, differences = None, None, Differences()
-    if are_own and record is not None and prefix == record["prefix"]:
+    if are_as_drawn and record is not None and prefix == record["prefix"]:
         drawn, lost_strata = _recorded_counts(record, groups, size)
         numbers = np.array([int(label_text(label)) for label in groups.labels])
         titles = stratum_titles(record["design"], numbers.tolist())
         differences = compare_units(frame, record, numbers[groups.codes])
     else:
-        drawn = _implied_counts(frame, groups, size, prefix) if are_own else held
+        drawn = _implied_counts(frame, groups, size, prefix) if are_as_drawn else held
         _notice_other_units(frame, record)
     _check_units(groups, held > drawn, differences)
     _check_losses(groups, drawn - held, lost_strata, differences.lost, request.missing)
-    if are_own:
+    if are_as_drawn:
         _check_weights(frame, f"{prefix}weight", (size / drawn)[groups.codes])
     has_lost_rows = bool(lost_strata or (held < drawn).any())
     return DrawnStrata(groups, size, drawn, has_lost_rows, numbers, titles)
@@ -136,7 +136,7 @@ def _weighted_strata(
     return DrawnStrata(groups, size, row_counts(groups.codes, groups))
 
 
-def _own_column(frame: pd.DataFrame, prefix: str, name: str) -> Hashable:
+def _added_column(frame: pd.DataFrame, prefix: str, name: str) -> Hashable:
     try:
         return find_column(frame, prefix + name)
     except InputError as error:

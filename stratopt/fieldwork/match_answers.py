@@ -89,11 +89,11 @@ def _settle_repeats(
     answers: pd.DataFrame, id: Any, places: Ints, rows: Ints, rule: str
 ) -> tuple[Ints, list[str]]:
     """Of some rows that share their units: those to keep, and the ids."""
-    own = pd.Index(places[rows])
-    cells = answers.iloc[rows].drop(columns=id).astype(str).set_axis(own).reset_index()
-    differing = own[~cells.duplicated().to_numpy()]
-    first = ~own.duplicated()
-    conflicts = rows[first & own.isin(differing[differing.duplicated()])]
+    unit_places = pd.Index(places[rows])
+    cells = answers.iloc[rows].drop(columns=id).astype(str).set_axis(unit_places).reset_index()
+    differing = unit_places[~cells.duplicated().to_numpy()]
+    first = ~unit_places.duplicated()
+    conflicts = rows[first & unit_places.isin(differing[differing.duplicated()])]
     if len(conflicts):
         cause = (
             f"The answers have different rows for {counted(len(conflicts), 'id')}: "
@@ -110,7 +110,7 @@ def _settle_repeats(
             f"The answers have {counted(len(copies), 'id')} repeated in identical rows, of which "
             f"one is kept: {ids_text(answers[id], copies)}."
         )
-    kept = rows[~own.duplicated(keep="last")] if rule == "last" else rows[first]
+    kept = rows[~unit_places.duplicated(keep="last")] if rule == "last" else rows[first]
     return kept, id_texts(answers[id].iloc[rows[first]]).to_pylist()
 
 

@@ -26,7 +26,7 @@ def _word(value: Any) -> str:
 def _meanings(codes: Mapping[Any, str] | None) -> dict[str, int]:
     if codes is not None and not isinstance(codes, Mapping):
         raise InputError("codes must give an outcome for each code, as in {1: 'responded'}.")
-    own: dict[str, int] = {}
+    user_codes: dict[str, int] = {}
     for code, outcome in (codes or {}).items():
         if _word(outcome) not in OUTCOMES:
             raise InputError(
@@ -34,9 +34,9 @@ def _meanings(codes: Mapping[Any, str] | None) -> dict[str, int]:
                 f"{', '.join(OUTCOMES)}."
             )
         meaning = OUTCOMES.index(_word(outcome))
-        if own.setdefault(_word(code), meaning) != meaning:
+        if user_codes.setdefault(_word(code), meaning) != meaning:
             raise InputError(f"codes gives {code!r} two outcomes. Give it one.")
-    return {"": BLANK, **{word: number for number, word in enumerate(OUTCOMES)}, **own}
+    return {"": BLANK, **{word: number for number, word in enumerate(OUTCOMES)}, **user_codes}
 
 
 def read_outcomes(frame: pd.DataFrame, status: Hashable, codes: Mapping[Any, str] | None) -> Ints:

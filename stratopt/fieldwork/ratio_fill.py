@@ -29,11 +29,11 @@ def fill_by_ratio(
         )
     codes, x, known = strata.codes, np.where(donors | gaps, size.values, 0), np.where(donors, y, 0)
     thin = row_counts(codes[donors & (x > 0)], strata) < 2  # too few to show the ratio's error
-    own, pooled = gaps & ~thin[codes], gaps & thin[codes]
+    within_stratum, pooled = gaps & ~thin[codes], gaps & thin[codes]
     step_of = partial(RatioFill, codes, weight=sampling.weight, x=x, y=known, fpc=sampling.fpc)
     steps = []
-    if own.any():
-        steps.append(step_of(codes, donors & ~thin[codes], own))
+    if within_stratum.any():
+        steps.append(step_of(codes, donors & ~thin[codes], within_stratum))
     if pooled.any():
         if np.count_nonzero(x[donors]) < 2:
             raise InputError(

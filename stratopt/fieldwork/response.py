@@ -21,8 +21,8 @@ def strata_of(units: pd.DataFrame, prefix: str) -> Groups:
         return Groups([], [("all",)], np.zeros(len(units), np.int64))
     groups = labelled_groups(units, name, "stratum")
     labels = [
-        (int(own) if str(own).isdecimal() and str(own)[0] != "0" else own,)
-        for (own,) in groups.labels
+        (int(label) if str(label).isdecimal() and str(label)[0] != "0" else label,)
+        for (label,) in groups.labels
     ]
     return Groups(groups.names, list(labels), groups.codes)
 

@@ -95,10 +95,10 @@ def _tally(ours: Texts, listed: Texts, strata: Ints | None) -> tuple[Mask, Mask,
     codes = pa.concat_arrays([ours, listed]).dictionary_encode().indices.to_numpy().astype(np.int64)
     if strata is not None:
         codes = pd.factorize(codes * (strata.max() + 1) + strata)[0]
-    own, theirs = codes[: len(ours)], codes[len(ours) :]
-    held, drawn = (np.bincount(part, minlength=codes.max() + 1) for part in (own, theirs))
-    surplus = (held > drawn)[own] & _numpy(pc.not_equal(ours, ""))
-    return surplus, surplus & (drawn == 0)[own], (held < drawn)[theirs]
+    our_codes, theirs = codes[: len(ours)], codes[len(ours) :]
+    held, drawn = (np.bincount(part, minlength=codes.max() + 1) for part in (our_codes, theirs))
+    surplus = (held > drawn)[our_codes] & _numpy(pc.not_equal(ours, ""))
+    return surplus, surplus & (drawn == 0)[our_codes], (held < drawn)[theirs]
 
 
 def _are_copies(frame: pd.DataFrame, rows: Mask) -> Mask:
@@ -119,13 +119,16 @@ def _against_list(frame: pd.DataFrame, record: Record, stratum: Ints | None) -> 
         return Differences()
     counts = [record["strata"]["sample_size"], added.get("spares", [])]
     listed = split_keys("\n".join(filter(None, (units["keys"], added.get("spare_keys")))))
-    numbers = [np.repeat(np.arange(1, len(own) + 1), np.array(own, np.int64)) for own in counts]
+    numbers = [
+        np.repeat(np.arange(1, len(per_stratum) + 1), np.array(per_stratum, np.int64))
+        for per_stratum in counts
+    ]
     strata = None if stratum is None else np.concatenate([stratum, *numbers])
     surplus, foreign, lost = _tally(ours, listed, strata)
     if is_id and surplus.any():  # a file or its reader may have spelled them another way
         plain = as_numbers(ours), as_numbers(listed)
         surplus, foreign, lost = _tally(*plain, strata)
-        if foreign.any() and any(pc.all(pc.utf8_is_digit(own)).as_py() for own in plain):
+        if foreign.any() and any(pc.all(pc.utf8_is_digit(keys)).as_py() for keys in plain):
             digits = _tally(as_digits(ours), as_digits(listed), strata)
             surplus, foreign, lost = (surplus, foreign, lost) if digits[1].any() else digits
     doubled = surplus & ~foreign
@@ -188,7 +191,9 @@ def foreign_spares(spares: pd.DataFrame, record: Record, stratum: Ints, last: in
         return ""
     texts = id_texts(spares[name])
     spelled = (texts, *(spelling.spell(texts) for spelling in SPELLINGS))
-    high = min((_too_high(record, own, stratum, last) for own in spelled), key=np.count_nonzero)
+    high = min(
+        (_too_high(record, candidate, stratum, last) for candidate in spelled), key=np.count_nonzero
+    )
     ids = listing(texts.filter(pa.array(high)).to_pylist(), _NAMED)
     return f"Spare {ids} does not come next with this sample's seed." * bool(high.any())
 
@@ -225,7 +230,7 @@ def _without_list(frame: pd.DataFrame, record: Record, stratum: Ints | None) -> 
     if stratum is None or "collected" in record or not pc.all(pc.not_equal(texts, "")).as_py():
         return Differences()
     fewest = np.ones(len(frame), bool)
-    for spell in (lambda own: own, *(spelling.spell for spelling in SPELLINGS)):
+    for spell in (lambda unchanged: unchanged, *(spelling.spell for spelling in SPELLINGS)):
         high = _too_high(record, spelled := spell(texts), stratum)
         if not high.any() and _has_fingerprint(frame, record, spelled, stratum):
             return Differences()

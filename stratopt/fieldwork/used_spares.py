@@ -25,8 +25,8 @@ def with_spares(sample: pd.DataFrame, extra: pd.DataFrame, prefix: str) -> pd.Da
             f"The spares need the columns '{prefix}stratum' and '{prefix}spare'. Give the table "
             "that spares made, or the file from select --spares."
         )
-    own = sample.assign(**{prefix + "spare": _like(0, extra[prefix + "spare"])})
-    units = pd.concat([own, extra.reindex(columns=own.columns.intersection(extra.columns))])
+    drawn = sample.assign(**{prefix + "spare": _like(0, extra[prefix + "spare"])})
+    units = pd.concat([drawn, extra.reindex(columns=drawn.columns.intersection(extra.columns))])
     units.attrs = sample.attrs
     return units if units.index.is_unique else units.reset_index(drop=True)
 
@@ -72,7 +72,9 @@ def reweighed(
         "probability": taken / size,
         "weight": size / taken,
     }
-    return units.assign(**{prefix + name: own[codes] for name, own in columns.items()})
+    return units.assign(
+        **{prefix + name: per_stratum[codes] for name, per_stratum in columns.items()}
+    )
 
 
 def spares_used(spares: pd.DataFrame, record: Record, prefix: str) -> dict[str, Any]:

@@ -66,12 +66,16 @@ class Refusals:
 
     def residuals(self, scores: Scores, before: Floats) -> Scores:
         (r, m), n = self._counts(), np.maximum(self.drawn[self.codes], 2)
-        own = np.where(self.responded, scores.weighted * r / m, 0.0)
-        mean = group_sums(self.codes, own, len(self.drawn))[self.codes] / r
+        unadjusted = np.where(self.responded, scores.weighted * r / m, 0.0)
+        mean = group_sums(self.codes, unadjusted, len(self.drawn))[self.codes] / r
         second_phase = m * (1 / r - 1 / m)
         correction = 1 - 1 / before if self.fpc else 1.0
         first_phase = correction * n / (n - 1) * (m - 1 - (1 - m / n) * second_phase)
-        within = np.sqrt((first_phase + m * second_phase) / (r - 1)) * (own - mean) * self.responded
+        within = (
+            np.sqrt((first_phase + m * second_phase) / (r - 1))
+            * (unadjusted - mean)
+            * self.responded
+        )
         between = np.where(self.responded | self.refused, mean, scores.weighted)
         return Scores(between, scores.slope, (*scores.extra, within))
 

@@ -88,10 +88,12 @@ class Fieldwork:
         """`size` replaces the design's size variable. `tabulated` are the columns of a table."""
         self.missing = choice("missing", request.missing, Treatment)
         self.frame = as_frame(sample).copy(deep=False)
-        own = self.frame.attrs.pop("draw", None)  # pandas would copy it with every column
+        attached = self.frame.attrs.pop("draw", None)  # pandas would copy it with every column
         self.frame.attrs.pop("response", None)
         self.record = (
-            None if draw is None and own is None else as_record(own if draw is None else draw)
+            None
+            if draw is None and attached is None
+            else as_record(attached if draw is None else draw)
         )
         if not len(self.frame):
             raise InputError("The sample has no rows. Check the file and any filters.")
@@ -117,11 +119,11 @@ class Fieldwork:
         return next((pair.answer for pair in self.remeasured if pair.from_frame == name), None)
 
     def _outcomes(self, request: Weighting, tabulated: Sequence[Hashable]) -> Ints:
-        status, own = request.status, self.prefix + OUTCOME_COLUMN
+        status, outcome_column = request.status, self.prefix + OUTCOME_COLUMN
         if status is None and request.codes is not None:
             raise InputError("codes go with status, the column that holds them. Name it.")
-        if status is None and (own in self.frame or "collected" in (self.record or ())):
-            status = own
+        if status is None and (outcome_column in self.frame or "collected" in (self.record or ())):
+            status = outcome_column
         names = [find_column(self.frame, name) for name in tabulated]
         if status is None or find_column(self.frame, status) in names:
             return np.full(len(self.frame), RESPONDED)  # every unit has an outcome to tabulate
@@ -155,12 +157,17 @@ class Fieldwork:
     def _read_size(self) -> Variable | None:
         """Under the name that it has in the frame, which a file may have changed."""
         name = None if self.record is None else size_name(self.record)
-        own = column_if_any(self.frame, name)
+        design_column = column_if_any(self.frame, name)
         if self._size is not None and (
-            own is None or (self._size != name and find_column(self.frame, self._size) != own)
+            design_column is None
+            or (self._size != name and find_column(self.frame, self._size) != design_column)
         ):
             return numeric_variable(self.frame, self._size)
-        return None if own is None else replace(numeric_variable(self.frame, own), name=str(name))
+        return (
+            None
+            if design_column is None
+            else replace(numeric_variable(self.frame, design_column), name=str(name))
+        )
 
     def weigh(
         self,

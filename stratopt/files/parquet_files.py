@@ -24,7 +24,7 @@ from .read_parquet import (
     arrow_series,
     arrow_table,
     counting_index,
-    own_names,
+    named_columns,
     range_array,
     typed_series,
 )
@@ -100,8 +100,11 @@ def _keys(files: list[str], root: str) -> dict[str, pa.Array]:
     """From folders such as state=01, a value for each file: integers only if nothing is lost."""
     pairs = [dict(re.findall(r"([^/=]+)=([^/]*)/", file[len(root) :])) for file in files]
     keys = {}
-    for name in dict.fromkeys(name for own in pairs for name in own):
-        texts = [None if own.get(name, _NO_KEY) == _NO_KEY else unquote(own[name]) for own in pairs]
+    for name in dict.fromkeys(name for file_keys in pairs for name in file_keys):
+        texts = [
+            None if file_keys.get(name, _NO_KEY) == _NO_KEY else unquote(file_keys[name])
+            for file_keys in pairs
+        ]
         is_whole = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", text or "0") for text in texts)
         keys[unquote(name)] = pa.array(texts, pa.string()).cast("int64" if is_whole else "string")
     return keys
@@ -216,11 +219,11 @@ def row_groups(path: str) -> list[RowGroup]:
         for name in files:
             with parquet_opener(name, filesystem=system)() as opened:
                 footer, schema = opened.metadata, opened.schema_arrow
-            for own in own_names(schema):
-                kinds.setdefault(own, set()).add(schema.types[schema.names.index(own)])
+            for column in named_columns(schema):
+                kinds.setdefault(column, set()).add(schema.types[schema.names.index(column)])
             indexes[name] = counting_index(schema, footer.num_rows)
-            for own in indexes[name]:
-                kinds.setdefault(own, set()).add(pa.int64())
+            for column in indexes[name]:
+                kinds.setdefault(column, set()).add(pa.int64())
             groups = [footer.row_group(k) for k in range(footer.num_row_groups)]
             chunks = (group.column(k) for group in groups for k in range(group.num_columns))
             nullable |= {
@@ -231,14 +234,16 @@ def row_groups(path: str) -> list[RowGroup]:
     except (pa.ArrowException, OSError) as error:
         raise damaged(name, error) from None
     keys = _keys(files, root)
-    types = {k: own.type for k, own in keys.items() if k not in kinds}
-    types = {**{k: _common_type(own) for k, own in kinds.items()}, **types}
+    types = {k: key_values.type for k, key_values in keys.items() if k not in kinds}
+    types = {**{k: _common_type(file_types) for k, file_types in kinds.items()}, **types}
     pieces = []
-    for position, (file, own_counts) in enumerate(zip(files, counts, strict=True)):
+    for position, (file, group_rows) in enumerate(zip(files, counts, strict=True)):
         whole_path = file if "://" in path else str(Path(file).absolute())
-        values = {k: own[position].as_py() for k, own in keys.items() if k not in kinds}
-        for number, (start, stop) in enumerate(pairwise(accumulate(own_counts, initial=0))):
-            added = {**values, **{k: own[start:stop] for k, own in indexes[file].items()}}
+        values = {
+            k: key_values[position].as_py() for k, key_values in keys.items() if k not in kinds
+        }
+        for number, (start, stop) in enumerate(pairwise(accumulate(group_rows, initial=0))):
+            added = {**values, **{k: index[start:stop] for k, index in indexes[file].items()}}
             place = system, whole_path, stamps[file], number
             pieces.append(RowGroup(*place, stop - start, added, types, nullable, footers[file]))
     if not pieces:

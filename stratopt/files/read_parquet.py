@@ -74,7 +74,7 @@ def type_from_text(text: str) -> pa.DataType:
     return pa.ipc.read_schema(pa.py_buffer(base64.b64decode(text))).types[0]
 
 
-def own_names(schema: pa.Schema) -> list[str]:
+def named_columns(schema: pa.Schema) -> list[str]:
     return [name for name in schema.names if not re.fullmatch(_NAMELESS_INDEX, name)]
 
 
@@ -82,11 +82,13 @@ def counting_index(schema: pa.Schema, rows: int) -> dict[str, range]:
     """A named index of evenly rising numbers, which pandas stores as a note and not as a column."""
     notes = (schema.pandas_metadata or {}).get("index_columns", ())
     found = {
-        str(own["name"]): range(own["start"], own["stop"], own["step"])
-        for own in notes
-        if isinstance(own, dict) and own.get("kind") == "range" and own.get("name") is not None
+        str(note["name"]): range(note["start"], note["stop"], note["step"])
+        for note in notes
+        if isinstance(note, dict) and note.get("kind") == "range" and note.get("name") is not None
     }
-    return {k: own for k, own in found.items() if len(own) == rows and k not in schema.names}
+    return {
+        k: numbers for k, numbers in found.items() if len(numbers) == rows and k not in schema.names
+    }
 
 
 def range_array(numbers: range) -> pa.Array:
@@ -97,7 +99,7 @@ def read_parquet(source: Source, request: ReadRequest) -> Table:
     try:
         file = (opened := parquet_opener(source.data))()
         index = counting_index(file.schema_arrow, file.metadata.num_rows)
-        names = [*own_names(file.schema_arrow), *index]
+        names = [*named_columns(file.schema_arrow), *index]
         positions = request.needed(names, False) or list(range(len(names)))
         wanted = [names[position] for position in positions]
         stored = [name for name in dict.fromkeys(wanted) if name not in index]

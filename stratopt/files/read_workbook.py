@@ -156,7 +156,7 @@ def _table(sheet: Sheet, request: ReadRequest, name: str) -> Table:
         or any(header.names[position : position + 1])
         or position in (needed or ())
     }
-    told = ([names[k] for k in own if needed is None or k in needed] for own in merged)
+    told = ([names[k] for k in positions if needed is None or k in needed] for positions in merged)
     notices = header.notices + body.notices + merge_notices(name, *told)
     return Table(names, columns, header.stacked, True, notices)
 

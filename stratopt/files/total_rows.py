@@ -67,9 +67,11 @@ def settle_totals(
         # A condition can bring together parts and totals that stood apart, as those of one year.
         if not found and len(kept) < len(table):
             subset = {key: take(column, kept) for key, column in columns.items()}
-            if own := _search(subset, conventions, drop):
-                found = Totals(kept[own.rows], own.column, kept[own.alike])
-                is_in_doubt = rule == "drop" and may_be_credits(own, subset)
+            if found_in_subset := _search(subset, conventions, drop):
+                found = Totals(
+                    kept[found_in_subset.rows], found_in_subset.column, kept[found_in_subset.alike]
+                )
+                is_in_doubt = rule == "drop" and may_be_credits(found_in_subset, subset)
     if is_sample:
         found = found and _among(found, _not_drawn(table, added))
     if found is None:
@@ -101,7 +103,7 @@ def column_notices(
     lone = lone_total(values, summary)
     if len(values) <= SHORT or shows_totals(excerpt(values)) or shows_totals(summary[:SHORT]):
         first = islice(frame.items(), _OTHER_COLUMNS)
-        others = {key: own for key, (name, own) in enumerate(first, 1) if name != label}
+        others = {key: column for key, (name, column) in enumerate(first, 1) if name != label}
         found = find_totals({0: values}, others)
         if found and (lone is None or found.rows.tolist() != [lone[0]]):
             return [
@@ -167,7 +169,7 @@ def _doubts(numbers: list[int]) -> list[str]:
 
 
 def _among(found: Totals, kept: Ints) -> Totals | None:
-    rows, alike = (own[np.isin(own, kept)] for own in (found.rows, found.alike))
+    rows, alike = (positions[np.isin(positions, kept)] for positions in (found.rows, found.alike))
     return Totals(rows, found.column, alike) if len(rows) else None
 
 
@@ -194,9 +196,11 @@ def _search(columns: Mapping[int, Column], conventions: Conventions, drop: bool)
 
 def _blanks(columns: Mapping[int, Column]) -> list[Mask]:
     """Of the first columns of labels in which some rows, but few, have none."""
-    labels = [own for own in columns.values() if _is_text(own) and not _is_numeric(own)]
-    found = (matching(as_strings(own).fill_null(""), r"^\s*$") for own in labels[:_LABEL_COLUMNS])
-    return [own for own in found if 1 < own.sum() <= len(own) / 3][:2]
+    labels = [column for column in columns.values() if _is_text(column) and not _is_numeric(column)]
+    found = (
+        matching(as_strings(column).fill_null(""), r"^\s*$") for column in labels[:_LABEL_COLUMNS]
+    )
+    return [is_blank for is_blank in found if 1 < is_blank.sum() <= len(is_blank) / 3][:2]
 
 
 def _plain_total(

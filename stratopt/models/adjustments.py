@@ -35,14 +35,16 @@ def _ratio(top: Any, bottom: Any) -> Any:
 def _suspects(pairs: Pairs, fit: Fit) -> list[tuple[int, float]]:
     """The pairs that could move the model alone, and how many sds off would make each a freak."""
     found, spreads, effects = [], [], []
-    for end, own in ((0, fit.bins[0]), (len(pairs.x) - 1, fit.bins[-1])):
-        if abs(pairs.x[end]) > 2 * abs(pairs.x[own].sum() - pairs.x[end]) > 0:
+    for end, bin_rows in ((0, fit.bins[0]), (len(pairs.x) - 1, fit.bins[-1])):
+        if abs(pairs.x[end]) > 2 * abs(pairs.x[bin_rows].sum() - pairs.x[end]) > 0:
             found.append((end, 2.0))  # a wild x is never many of its own wide sds off
-    for own in fit.bins:
-        errors, mass = pairs.weight[own] * fit.errors[own], pairs.weight[own].sum()
+    for bin_rows in fit.bins:
+        errors, mass = pairs.weight[bin_rows] * fit.errors[bin_rows], pairs.weight[bin_rows].sum()
         total, worst = errors.sum(), int(errors.argmax())
         spreads.append(math.sqrt(mass * total))
-        effects.append((spreads[-1] - math.sqrt(mass * (total - errors[worst])), own.start + worst))
+        effects.append(
+            (spreads[-1] - math.sqrt(mass * (total - errors[worst])), bin_rows.start + worst)
+        )
     effect, place = max(effects)
     is_ruling = sum(spreads) > _FREAK_EFFECT * (sum(spreads) - effect)
     return found + [(int(place), _FREAK_DISTANCE)] * is_ruling
@@ -87,9 +89,11 @@ def domain_curves(pairs: Pairs, curve: Curve, count: int) -> list[Curve]:
     pairs = pairs._replace(y=pairs.y / levels)
     common, curves = fit_curve(pairs).curve, []
     for rows in Groups([], [()] * count, pairs.domain).positions():
-        own = fit_curve(pairs.take(rows), common).curve if len(rows) >= LEAST_PAIRS else common
+        domain_curve = (
+            fit_curve(pairs.take(rows), common).curve if len(rows) >= LEAST_PAIRS else common
+        )
         level = float(levels[rows].mean()) if len(rows) else 1.0
-        curves.append(own.scaled(level, level))
+        curves.append(domain_curve.scaled(level, level))
     return curves
 
 
@@ -111,10 +115,10 @@ def period_scores(x: Floats, y: Floats, weight: Floats, curve: Curve) -> tuple[f
 
 def track_of(scores: dict[int, tuple[float, float]], lag: int, window: int) -> Track:
     """Each period against the mean of those that were known before it. Keys are time steps."""
-    known = {step: own for step, own in scores.items() if not math.isnan(own[0])}
+    known = {step: scored for step, scored in scores.items() if not math.isnan(scored[0])}
     ratios = [
-        np.log(own / np.mean(before[-window:], axis=0)) * (0.5, 1)
-        for step, own in known.items()
+        np.log(scored / np.mean(before[-window:], axis=0)) * (0.5, 1)
+        for step, scored in known.items()
         if (before := [score for other, score in known.items() if other <= step - lag])
     ]
     return Track(*map(tuple, np.round(np.reshape(ratios, (-1, 2)), 6).T.tolist()))

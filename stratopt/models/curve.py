@@ -40,8 +40,8 @@ class Curve:
 
 def curve_of(*columns: Any) -> Curve:
     """Nine digits keep a stored model short, and hide the order in which sums were taken."""
-    sizes, *others = (np.asarray(own, np.float64).tolist() for own in columns)
-    means, sds = (tuple(float(f"{value:.9g}") for value in own) for own in others)
+    sizes, *others = (np.asarray(column, np.float64).tolist() for column in columns)
+    means, sds = (tuple(float(f"{value:.9g}") for value in column) for column in others)
     return Curve(tuple(sizes), means, sds)
 
 
@@ -56,7 +56,7 @@ class Pairs(NamedTuple):
     domain: Ints
 
     def take(self, rows: Any) -> "Pairs":
-        return Pairs(*(own[rows] for own in self))
+        return Pairs(*(field[rows] for field in self))
 
     @classmethod
     def joined(cls, parts: Iterable["Pairs"]) -> "Pairs":
@@ -90,9 +90,9 @@ def _bin_starts(x: Floats) -> Ints:
     zeros, positives = int(np.searchsorted(x, 0.0)), int(np.searchsorted(x, 0.0, "right"))
     starts = {0, zeros, positives}
     if zeros:
-        starts.update(zeros - own for own in _side_starts(-x[:zeros][::-1]))
+        starts.update(zeros - start for start in _side_starts(-x[:zeros][::-1]))
     if positives < len(x):
-        starts.update(positives + own for own in _side_starts(x[positives:]))
+        starts.update(positives + start for start in _side_starts(x[positives:]))
     return np.array(sorted(starts - {len(x)}))
 
 
@@ -115,10 +115,12 @@ def _with_ends(x: Floats, sizes: Floats, means: Floats) -> tuple[Floats, Floats,
         (x[:zeros], np.flatnonzero(sizes < 0)),
         (x[positives:], np.flatnonzero(sizes > 0)),
     ):
-        for to, own in ((side[0], bins[::-1]), (side[-1], bins)) if len(side) else ():
-            if not math.isclose(to, size := sizes[own[-1]], rel_tol=1e-13):
+        for to, towards_end in ((side[0], bins[::-1]), (side[-1], bins)) if len(side) else ():
+            if not math.isclose(to, size := sizes[towards_end[-1]], rel_tol=1e-13):
                 growth = to / size if abs(to) > abs(size) else math.sqrt(to / size)
-                knots.append((to, _end(sizes[own], means[own], to), own[-1], growth))
+                knots.append(
+                    (to, _end(sizes[towards_end], means[towards_end], to), towards_end[-1], growth)
+                )
     sizes, means, bins, growth = np.array(sorted(knots)).T
     return sizes, means, bins.astype(np.int64), growth
 
@@ -143,7 +145,7 @@ def fit_curve(pairs: Pairs, prior: Curve | None = None) -> Fit:
 
     def average(*factors: Floats) -> Floats:
         pattern, columns = ",".join("i" * (len(factors) + 1)), (weight, *factors)
-        return np.asarray([np.einsum(pattern, *(c[own] for c in columns)) for own in bins] / mass)
+        return np.asarray([np.einsum(pattern, *(c[rows] for c in columns)) for rows in bins] / mass)
 
     centres, means = np.clip(average(x), x[starts], x[starts + counts - 1]), average(y)
     trust = counts / (counts + _PRIOR_PAIRS) if prior else 1.0

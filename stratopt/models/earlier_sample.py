@@ -25,14 +25,16 @@ def as_measured(frame: pd.DataFrame, request: HistoryRequest) -> HistoryRequest:
     if not {prefix + OUTCOME_COLUMN, f"{prefix}stratum"} <= set(frame.columns):
         return replace(request, data=frame)
     _, refused, outside = (
-        frame[prefix + OUTCOME_COLUMN].isin([own]).to_numpy() for own in OUTCOMES
+        frame[prefix + OUTCOME_COLUMN].isin([outcome]).to_numpy() for outcome in OUTCOMES
     )
     if (absent := refused | outside).any():
         notify(
             "Units out of scope count as 0, and the respondents of a stratum stand for refusals."
         )
     stratum = pd.factorize(frame[f"{prefix}stratum"], use_na_sentinel=False)[0]
-    answered, silent = (np.bincount(stratum, own)[stratum] for own in (~absent, refused))
+    answered, silent = (
+        np.bincount(stratum, is_counted)[stratum] for is_counted in (~absent, refused)
+    )
     weights = np.where(absent, outside, 1 + silent / np.maximum(answered, 1))
     units = read_units(frame, request.x, {"y": request.y, "weight": request.weight})
     y: Any = pd.Series(

@@ -50,7 +50,9 @@ def fit_history(request: HistoryRequest) -> History:
     periods = list(panel.later(learner.lag).items())[
         -max(learner.window, MOST_SCORED + learner.lag) :
     ]
-    return learner.from_links([learner.link(panel, *own, is_sample) for own in periods])
+    return learner.from_links(
+        [learner.link(panel, *period_pair, is_sample) for period_pair in periods]
+    )
 
 
 def learned_pairs(model: History, data: Any, options: PanelOptions) -> Pairs:
@@ -61,5 +63,11 @@ def learned_pairs(model: History, data: Any, options: PanelOptions) -> Pairs:
         return Learner(request.data, request).row_pairs()
     panel = read_panel(data, model.x, options.id, options.period, options.periods, options.blank)
     learner, links = Learner(panel.frame, request), panel.later(model.lag).items()
-    used = [own for own in links if str(panel.labels[own[0]]) in label_key(model.periods)]
-    return Pairs.joined(learner.link(panel, *own, False).pairs for own in used or links)
+    used = [
+        period_pair
+        for period_pair in links
+        if str(panel.labels[period_pair[0]]) in label_key(model.periods)
+    ]
+    return Pairs.joined(
+        learner.link(panel, *period_pair, False).pairs for period_pair in used or links
+    )

@@ -48,7 +48,7 @@ class History:
 
     def to_dict(self) -> dict[str, Any]:
         def parts(curve: Curve, track: Track) -> dict[str, Any]:
-            return {name: list(own) for name, own in (vars(curve) | track._asdict()).items()}
+            return {name: list(values) for name, values in (vars(curve) | track._asdict()).items()}
 
         plain = {name: getattr(self, name) for name in ("x", "y", "pairs", "lag", "new_share")}
         return {
@@ -57,14 +57,16 @@ class History:
             "periods": list(self.periods),
             "by": list(self.by),
             **parts(self.curve, self.track),
-            "domains": [{"labels": list(labels), **parts(*own)} for labels, *own in self.domains],  # type: ignore[arg-type]
+            "domains": [
+                {"labels": list(labels), **parts(*fitted)} for labels, *fitted in self.domains
+            ],  # type: ignore[arg-type]
         }
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "History":
-        def parts(own: dict[str, Any]) -> tuple[Curve, Track]:
-            curve = Curve(*(tuple(own[name]) for name in ("sizes", "means", "sds")))
-            track = Track(tuple(own["cvs"]), tuple(own["totals"]))
+        def parts(stored: dict[str, Any]) -> tuple[Curve, Track]:
+            curve = Curve(*(tuple(stored[name]) for name in ("sizes", "means", "sds")))
+            track = Track(tuple(stored["cvs"]), tuple(stored["totals"]))
             is_whole = len({*map(len, vars(curve).values())}) == len({*map(len, track)}) == 1
             if not is_whole or (np.diff(curve.sizes) <= 0).any():
                 raise InputError("The model is damaged: its lists do not match. Fit it again.")
@@ -81,7 +83,9 @@ class History:
             lag=content["lag"],
             new_share=content["new_share"],
             by=tuple(content["by"]),
-            domains=tuple((tuple(own["labels"]), *parts(own)) for own in content["domains"]),
+            domains=tuple(
+                (tuple(domain["labels"]), *parts(domain)) for domain in content["domains"]
+            ),
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -102,8 +106,8 @@ class History:
         titles = (self.x, "mean", "sd")
         step = len(self.curve.sizes) // 12 + 1
         cells = {
-            title: [short_number(value, 4) for value in own[::-step][::-1]]
-            for title, own in zip(titles, vars(self.curve).values(), strict=True)
+            title: [short_number(value, 4) for value in column[::-step][::-1]]
+            for title, column in zip(titles, vars(self.curve).values(), strict=True)
         }
         lines = [
             printable(f"{'Later ' * bool(self.periods)}{self.y} given {self.x}, from {source}"),
@@ -112,8 +116,12 @@ class History:
             "",
         ]
         if self.domains:
-            own = f"{counted(len(self.domains), 'domain')} of {' by '.join(self.by)}"
-            lines.append(printable(f"Each of {own} has its own curve, drawn towards the others'."))
+            counted_domains = f"{counted(len(self.domains), 'domain')} of {' by '.join(self.by)}"
+            lines.append(
+                printable(
+                    f"Each of {counted_domains} has its own curve, drawn towards the others'."
+                )
+            )
         if self.new_share:
             lines.append(f"Units new to the frame held {percent(self.new_share)} of the total.")
         if self.periods:
@@ -130,8 +138,10 @@ def in_domain(model: Any, by: Sequence[str], labels: Sequence[Label]) -> Any:
     if not isinstance(model, History) or not model.by or not set(model.by) <= set(by):
         return model
     key = label_key(labels[list(by).index(name)] for name in model.by)
-    own = next((own for own in model.domains if own[0] == key), (key, model.curve, model.track))
-    return replace(model, curve=own[1], track=own[2], by=(), domains=())
+    domain = next(
+        (entry for entry in model.domains if entry[0] == key), (key, model.curve, model.track)
+    )
+    return replace(model, curve=domain[1], track=domain[2], by=(), domains=())
 
 
 def safety_factor(model: Any, assurance: float, measure: str) -> float:

@@ -130,13 +130,13 @@ class Learner:
             return model
         curves = domain_curves(pairs, curve, len(self.groups.labels))
         seen = np.unique(pairs.domain).tolist()
-        own = tuple((label_key(self.groups.labels[k]), curves[k], Track()) for k in seen)
-        return replace(model, domains=own)
+        domains = tuple((label_key(self.groups.labels[k]), curves[k], Track()) for k in seen)
+        return replace(model, domains=domains)
 
     def row_pairs(self) -> Pairs:
         rows = order_of(self.x)
         rows = rows if self.is_known.all() else rows[self.is_known[rows]]
-        weight, domain = (_gather(own, rows) for own in (self.weight, self.groups.codes))
+        weight, domain = (_gather(column, rows) for column in (self.weight, self.groups.codes))
         period = np.broadcast_to(np.int64(0), len(rows))
         return Pairs(self.x[rows], self.y[rows], weight, rows, period, domain)
 
@@ -164,12 +164,12 @@ class Learner:
         recent = links[-self.window :]
         screened = self.screened(_pooled(recent))
         if freaks := screened.freaks:
-            screened = self.screened(_pooled([_without(own, freaks) for own in recent]))
+            screened = self.screened(_pooled([_without(link, freaks) for link in recent]))
         model = replace(
             self.learn(screened),
-            periods=tuple(own.label for own in recent),
+            periods=tuple(link.label for link in recent),
             lag=self.lag,
-            new_share=round(float(np.mean([own.new_share for own in recent])), 9),
+            new_share=round(float(np.mean([link.new_share for link in recent])), 9),
         )
         if not is_scored:
             return model
@@ -178,31 +178,33 @@ class Learner:
             older = _pooled(links[max(end - self.window, 0) : end])
             if len(older.x) > LEAST_PAIRS:
                 freaks = freaks + self._told(without_freaks(older), "any assurance").freaks
-        return self._with_tracks(model, [_without(own, freaks) for own in links])
+        return self._with_tracks(model, [_without(link, freaks) for link in links])
 
     def _with_tracks(self, model: History, links: list[Link]) -> History:
         def track(curve: Curve, parts: list[Pairs]) -> Track:
-            scores = [period_scores(*own[:3], curve) for own in parts]
-            steps = [own.step for own in links]
+            scores = [period_scores(*pairs[:3], curve) for pairs in parts]
+            steps = [link.step for link in links]
             return track_of(dict(zip(steps, scores, strict=True)), self.lag, self.window)
 
-        overall, domains = track(model.curve, [own.pairs for own in links]), []
+        overall, domains = track(model.curve, [link.pairs for link in links]), []
         place = {label_key(label): k for k, label in enumerate(self.groups.labels)}
         members = [
-            replace(self.groups, codes=own.pairs.domain).positions() for own in links if model.by
+            replace(self.groups, codes=link.pairs.domain).positions() for link in links if model.by
         ]
         for labels, curve, _ in model.domains:
             parts = [
-                own.pairs.take(rows[place[labels]])
-                for own, rows in zip(links, members, strict=True)
+                link.pairs.take(rows[place[labels]])
+                for link, rows in zip(links, members, strict=True)
             ]
-            own = track(curve, parts)
-            domains.append((labels, curve, own if len(own.cvs) >= LEAST_SCORED else overall))
+            domain_track = track(curve, parts)
+            domains.append(
+                (labels, curve, domain_track if len(domain_track.cvs) >= LEAST_SCORED else overall)
+            )
         return replace(model, track=overall, domains=tuple(domains))
 
 
 def _pooled(links: list[Link]) -> Pairs:
-    pairs = Pairs.joined(own.pairs for own in links)
+    pairs = Pairs.joined(link.pairs for link in links)
     pairs = pairs._replace(period=pairs.period - pairs.period.min(initial=2**31))
     return pairs.take(order_of(pairs.x))
 
@@ -227,5 +229,5 @@ def closest_size(frame: pd.DataFrame, sizes: Sequence[Any], y: Any) -> Any:
     if len(sizes) == 1:
         return sizes[0]
     with collected():  # the fit gives them
-        ranks = pd.DataFrame({k: numeric_column(frame, own) for k, own in enumerate([*sizes, y])})
+        ranks = pd.DataFrame({k: numeric_column(frame, name) for k, name in enumerate([*sizes, y])})
     return sizes[int(ranks.corr("spearman").iloc[-1, :-1].abs().fillna(0).to_numpy().argmax())]

@@ -15,7 +15,7 @@ _MOST_BEYOND = 0.05  # a sample's extremes leave about this much of its frame ou
 
 def _is_alike(model: History, name: str | None) -> bool:
     """An array has no name, and a wide panel's columns differ only in their digits."""
-    known = {re.sub(r"\d", "", fold(str(own))) for own in model.periods[-1:]}
+    known = {re.sub(r"\d", "", fold(str(period))) for period in model.periods[-1:]}
     is_period = re.sub(r"\d", "", fold(name or "")) in known
     return name is None or is_period or fold(model.x) in (fold(name), "x")
 
@@ -40,8 +40,11 @@ def size_notices(model: History, name: str | None, share_within: float) -> list[
 def domain_notices(model: Any, by: Sequence[str], labels: Iterable[Sequence[Label]]) -> list[str]:
     if not isinstance(model, History) or not model.by or not set(model.by) <= set(by):
         return []
-    places, known = [list(by).index(name) for name in model.by], {own[0] for own in model.domains}
-    keys = dict.fromkeys(label_key(own[k] for k in places) for own in labels)
+    places, known = (
+        [list(by).index(name) for name in model.by],
+        {domain[0] for domain in model.domains},
+    )
+    keys = dict.fromkeys(label_key(label[k] for k in places) for label in labels)
     unknown = [label_text(key) for key in keys if key not in known]
     return [
         f"The model of {model.y} has no history of {counted(len(unknown), 'domain')}, for which "

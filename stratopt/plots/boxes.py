@@ -29,8 +29,11 @@ def draw_boxes_over(ax: "Axes", design: Design, units: Matched, colours: list[An
     values = [
         numeric_column(units.frame, stored_column(units.frame, names[k]))[units.rows] for k in shown
     ]
-    scales = [Scale.of(own) for own in values]
-    ends = [scale.padded(own.min(), own.max()) for scale, own in zip(scales, values, strict=True)]
+    scales = [Scale.of(column) for column in values]
+    ends = [
+        scale.padded(column.min(), column.max())
+        for scale, column in zip(scales, values, strict=True)
+    ]
     marks = []
     for h, (box, colour) in enumerate(zip(boxes, colours, strict=True)):
         rows = np.flatnonzero(units.stratum == h + 1)
@@ -38,8 +41,8 @@ def draw_boxes_over(ax: "Axes", design: Design, units: Matched, colours: list[An
         marks += ax.plot(values[0][rows], values[1][rows], ".", color=colour, markersize=3)
         if box:
             (left, right), (low, high) = (
-                [end if cut is None else cut for cut, end in zip(box[axis], own, strict=True)]
-                for axis, own in zip(shown, ends, strict=True)
+                [end if cut is None else cut for cut, end in zip(box[axis], axis_ends, strict=True)]
+                for axis, axis_ends in zip(shown, ends, strict=True)
             )
             ax.add_patch(
                 Rectangle((left, low), right - left, high - low, fill=False, lw=0.7, zorder=3)

@@ -61,17 +61,19 @@ def plot_estimates(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     scale = Scale.wide(known) if known.min() > 0 and table["stat"].iloc[0] == "total" else LINEAR
     ends = scale.padded(known.min(), known.max(), 0.06)
     rows, has_interval = np.arange(len(table)), np.isfinite(low) | np.isfinite(high)
-    spans = np.clip([np.where(np.isnan(own), estimate, own) for own in (low, high)], *ends)
+    spans = np.clip([np.where(np.isnan(limit), estimate, limit) for limit in (low, high)], *ends)
     ax.hlines(rows[has_interval], *spans[:, has_interval], color=canvas.PALE, linewidth=5)
     fills = np.where(has_interval, canvas.BLUE, "white").tolist()
     ax.scatter(estimate, rows, c=fills, edgecolors=canvas.BLUE, zorder=3)
     scale.apply(ax, ends)
     ax.grid(axis="x", color="#e5e5e5")
     canvas.make_room(ax, len(table) + 1, least=0)
-    canvas.name_rows(ax, [label_text(own) or "All" for own in table[keys].to_numpy(object)])
+    canvas.name_rows(ax, [label_text(label) or "All" for label in table[keys].to_numpy(object)])
     titles = zip(("estimate", "lower", "upper"), figures, strict=True)
-    cells = {title: list(map(_figure_text, own)) for title, own in titles}
-    head, *notes = table_text({title: own for title, own in cells.items() if any(own)}).split("\n")
+    cells = {title: list(map(_figure_text, figures)) for title, figures in titles}
+    head, *notes = table_text({title: texts for title, texts in cells.items() if any(texts)}).split(
+        "\n"
+    )
     canvas.note_rows(ax, notes, head)
     first = table.iloc[0]
     kind = "intervals" if not np.isinf(figures).any() else "one-sided limits"

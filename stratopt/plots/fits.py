@@ -28,7 +28,9 @@ _GRID = 150  # cells along each side of a crowded scatter plot
 
 def _family(distribution: Any) -> str:
     name = str(distribution.dist.name)
-    return next((family for family, (own, _) in FAMILIES.items() if own == name), name)
+    return next(
+        (family for family, (scipy_name, _) in FAMILIES.items() if scipy_name == name), name
+    )
 
 
 def _histogram(ax: "Axes", values: Floats, distribution: Any, name: str) -> None:

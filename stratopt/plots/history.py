@@ -83,18 +83,18 @@ def plot_backtest(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     ratios, of_domain = pd.Series(figures_of(table, "ratio")), is_of_domain(table).to_numpy()
     ax.axhline(1, color=canvas.INK, linewidth=0.7)
     for name, (colour, marker) in _STYLES.items():
-        if (own := (table["design"] == name).to_numpy()).any():
-            medians = ratios[own].groupby(places[own]).median()
-            sizes = table["sample_size"][own & (of_domain == of_domain.all())]
+        if (is_design := (table["design"] == name).to_numpy()).any():
+            medians = ratios[is_design].groupby(places[is_design]).median()
+            sizes = table["sample_size"][is_design & (of_domain == of_domain.all())]
             label = (
                 f"{name}: median n {sizes.median():,.0f}" + " in a domain" * of_domain.all().item()
             )
-            ax.plot(places[own], ratios[own], marker, color=colour, ms=2.5, alpha=0.35)
+            ax.plot(places[is_design], ratios[is_design], marker, color=colour, ms=2.5, alpha=0.35)
             ax.plot(medians.index, medians, marker=marker, color=colour, ms=4, label=label)
     step = len(periods) // 10 + 1
     ax.set_xticks(
         range(0, len(periods), step),
-        [canvas.shortened(own, 12) for own in periods[::step]],
+        [canvas.shortened(period, 12) for period in periods[::step]],
         **canvas.PLAIN,
     )
     LINEAR.apply(ax, [0, 1.05 * np.nanmax([1.2, *ratios])], "y")

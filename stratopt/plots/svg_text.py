@@ -21,7 +21,10 @@ _ANCHORS = {"left": ("start", 0.0), "center": ("middle", 0.5), "right": ("end", 
 class _Renderer(RendererSVG):
     def get_text_width_height_descent(self, s: str, prop: Any, ismath: Any) -> Any:
         font = get_font(findfont(prop))  # measuring a letter that it lacks would warn
-        s = "".join(own if font.get_char_index(ord(own)) else "M" * cell_len(own) for own in s)
+        s = "".join(
+            character if font.get_char_index(ord(character)) else "M" * cell_len(character)
+            for character in s
+        )
         return super().get_text_width_height_descent(s, prop, False)
 
     def draw_text(
@@ -66,5 +69,5 @@ def svg_of(figure: Figure) -> bytes:
     names: dict[str, str] = {}  # matplotlib's are random
     pattern = r'(?<=["#])(m|p|h|image|C\w+_)[0-9a-f]{10}\b'
     return re.sub(
-        pattern, lambda own: names.setdefault(own[0], f"n{len(names)}"), text.getvalue()
+        pattern, lambda match: names.setdefault(match[0], f"n{len(names)}"), text.getvalue()
     ).encode()

@@ -33,16 +33,18 @@ def checked_backtest(table: Any) -> pd.DataFrame:
 
 
 def _limits_text(limits: Iterable[Any]) -> str:
-    found = sorted({own for own in limits if pd.notna(own)})
+    found = sorted({limit for limit in limits if pd.notna(limit)})
     return f"CV limits of {', '.join(map(percent, found))}" if found else "no CV limit"
 
 
 def backtest_section(table: pd.DataFrame, design: Design) -> str:
-    tested, own = (
+    tested, designed = (
         _limits_text(table["limit"]),
         _limits_text(row["limit"] for row in limit_rows(design)),
     )
-    unlike = f"This backtest has {tested}, and the design has {own}. It may not be a test of it."
+    unlike = (
+        f"This backtest has {tested}, and the design has {designed}. It may not be a test of it."
+    )
     summary = backtest_summary(table)
     cells = {
         "design": [_NAMES.get(name, str(name)) for name in summary["design"]],
@@ -52,7 +54,7 @@ def backtest_section(table: pd.DataFrame, design: Design) -> str:
         "median n": [short_number(size) for size in summary["median_n"]],
         "median ratio": [f"{ratio:.2f}" for ratio in summary["median_ratio"]],
         "worst ratio": [f"{ratio:.2f}" for ratio in summary["worst_ratio"]],
-        "limit met": ["" if pd.isna(own) else percent(own) for own in summary["limit_met"]],
+        "limit met": ["" if pd.isna(share) else percent(share) for share in summary["limit_met"]],
     }
     text = (
         "For each earlier period, a design was made from what was known then, and scored on the "
@@ -65,7 +67,7 @@ def backtest_section(table: pd.DataFrame, design: Design) -> str:
         "backtest",
         "In earlier periods",
         markup.paragraph(text),
-        "" if tested == own else markup.paragraph(unlike, "warning"),
+        "" if tested == designed else markup.paragraph(unlike, "warning"),
         markup.picture(partial(plot_backtest, table), "Each period's ratio, for each design"),
         markup.table(cells, "backtests", left=("design", "variable", "scope")),
     )

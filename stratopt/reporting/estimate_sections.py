@@ -72,7 +72,9 @@ def _workings(table: pd.DataFrame, record: dict[str, Any] | None) -> dict[str, A
 
 
 def checked_estimates(estimates: Any, record: dict[str, Any] | None) -> list[Estimates]:
-    tables = [as_frame(own) for own in ([estimates] if is_table(estimates) else as_list(estimates))]
+    tables = [
+        as_frame(table) for table in ([estimates] if is_table(estimates) else as_list(estimates))
+    ]
     for table in tables:
         if lacking := [name for name in _FIGURES if name not in table.columns]:
             raise InputError(

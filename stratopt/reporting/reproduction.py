@@ -68,12 +68,12 @@ def _later_commands(
     record: dict[str, Any] | None, source: FrameFile, estimates: Sequence[Estimates]
 ) -> list[str]:
     """Those after the design's. None of them writes over a file that holds the answers."""
-    workings = [own.workings for own in estimates if own.workings is not None]
+    workings = [estimate.workings for estimate in estimates if estimate.workings is not None]
     collected = next(
-        filter(None, (own.get("collected") for own in [*workings, record or {}])), None
+        filter(None, (working.get("collected") for working in [*workings, record or {}])), None
     )
     joining = None if record is None or not collected else collected.get("command")
-    files = [own.get("command", {}).get("file", "-") for own in workings]
+    files = [working.get("command", {}).get("file", "-") for working in workings]
     sources = {joining["answers"]} if joining else {*files}
     sources |= {"sample.draw.json"} if record and _needs_record(record) else set()
     drawn, answered = (
@@ -84,14 +84,14 @@ def _later_commands(
     if joining:
         options = {**joining["reading"], **joining["options"], "out": answered}
         commands.append(_command("collect", [drawn, joining["answers"]], options))
-    for own, file in zip(workings, files, strict=True):
-        command = own.get("command", {})
-        options = {**command.get("reading", {}), **own["options"], "draw": command.get("draw")}
-        if joining and own["collected"]:
+    for working, file in zip(workings, files, strict=True):
+        command = working.get("command", {})
+        options = {**command.get("reading", {}), **working["options"], "draw": command.get("draw")}
+        if joining and working["collected"]:
             file, options["draw"] = answered, None
         elif file == "-":
-            file = answered if own["collected"] else drawn
-        if own["uses_frame"]:
+            file = answered if working["collected"] else drawn
+        if working["uses_frame"]:
             options["frame"] = command.get("frame") or source.name
         commands.append(_command("estimate", [file], options))
     return commands
@@ -127,7 +127,7 @@ def reproduction(
             parts.append(markup.paragraph(text))
     if commands := [*filter(None, [command]), *later]:
         parts.append(markup.code("\n".join(commands), "command"))
-    if any(own.startswith("stratopt estimate") for own in later):
+    if any(command.startswith("stratopt estimate") for command in later):
         text = "estimate reads the sample with its measured values, which the report does not hold."
         parts.append(markup.paragraph(text, "aside"))
     if isinstance(recipe, Recipe):

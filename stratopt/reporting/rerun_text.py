@@ -45,9 +45,9 @@ def option_texts(name: str, value: Any) -> list[str]:
         return ["design.json"]  # which holds it
     if name == "model":
         family, *figures = model_settings(value).values()
-        return [f"{family}:{_numbers(item for own in figures for item in as_list(own))}"]
+        return [f"{family}:{_numbers(item for figure in figures for item in as_list(figure))}"]
     if name == "dist":
-        pairs = (f"{key}={_number(own)}" for key, own in parameters(value).items())
+        pairs = (f"{key}={_number(parameter)}" for key, parameter in parameters(value).items())
         return [f"{value.dist.name}:{','.join(pairs)}"]
     if name == "support":
         low, high = value
@@ -103,7 +103,7 @@ def design_command(recipe: Recipe, source: FrameFile) -> str | None:
 
 def _expression(name: str, value: Any) -> str:
     if name == "dist":
-        pairs = (f"{key}={own!r}" for key, own in parameters(value).items())
+        pairs = (f"{key}={parameter!r}" for key, parameter in parameters(value).items())
         return f"stats.{value.dist.name}({', '.join(pairs)})"
     if name == "model" and isinstance(value, History | dict):
         return 'so.Design.load("design.json").settings["model"]'

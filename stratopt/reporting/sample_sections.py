@@ -98,7 +98,7 @@ def draw_section(record: dict[str, Any], design: Design, replayed: bool) -> str:
 def response_section(collected: dict[str, Any], design: Design, notices: list[str]) -> str:
     cells = {
         name.replace("_", " "): [
-            percent(own) if name.startswith("response") else str(own) for own in values
+            percent(value) if name.startswith("response") else str(value) for value in values
         ]
         for name, values in collected["response"].items()
     }

@@ -80,7 +80,9 @@ def _check_study_variable(design: Design, units: Matched) -> None:
     if len(names) == 1:  # the sd of several proxies is a blend
         found["sd"] = np.sqrt(squares / np.maximum(sizes - design.settings.get("ddof", 1), 1))
     rounding = 1e-9 * np.abs(values).max()
-    if not all(np.allclose(own, columns[name], 1e-6, rounding) for name, own in found.items()):
+    if not all(
+        np.allclose(values, columns[name], 1e-6, rounding) for name, values in found.items()
+    ):
         refuse(design, f"the values of its column {names[0]!r} differ")
 
 
@@ -234,7 +236,8 @@ def write_report(
         "comparison": tables.get("comparison"),
         "frontier": tables.get("frontier"),
         "estimates": [
-            {"table": estimate_rows(table), "workings": own} for table, own in checked.estimates
+            {"table": estimate_rows(table), "workings": workings}
+            for table, workings in checked.estimates
         ],
         "promises": [promise._asdict() for promise in promised[0]],
         "notices": list(

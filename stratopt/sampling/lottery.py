@@ -44,7 +44,7 @@ class Lottery(NamedTuple):
         return int(linked_digest(self.numbers, self.stratum, values))
 
     def take(self, rows: Ints) -> "Lottery":
-        return Lottery._make(None if own is None else own[rows] for own in self)
+        return Lottery._make(None if field is None else field[rows] for field in self)
 
     def lowest(self, wanted: Ints) -> Ints:
         return lowest(self.stratum, self.numbers, self.permanent, wanted)
@@ -52,7 +52,9 @@ class Lottery(NamedTuple):
     @classmethod
     def joined(cls, parts: Iterable["Lottery"]) -> "Lottery":
         columns = zip(*parts, strict=True)
-        return cls._make(None if own[0] is None else np.concatenate(own) for own in columns)
+        return cls._make(
+            None if pieces[0] is None else np.concatenate(pieces) for pieces in columns
+        )
 
 
 def make_lottery(
@@ -173,7 +175,7 @@ def tally(pieces: Pieces, design: Design, draw: Draw, spares: int) -> Tally:
     counts, digests, marks, rows, finalists, repeats, sizes = zip(
         *pieces.map(work, columns, first_rows), strict=True
     )
-    repeated = list(dict.fromkeys(text for own in repeats for text in own))
+    repeated = list(dict.fromkeys(text for piece in repeats for text in piece))
     if draw.id is not None and not repeated:
         repeated = pieces.repeats(stored_column(header, draw.id))
     size = None if sizes[0] is None else size_summary(str(columns[0]), sizes)

@@ -24,7 +24,7 @@ def _list_fault(record: dict[str, Any]) -> str | None:
         if [type(size) for size in sizes] != [int] * count:
             return f"{name} must have a whole number for each stratum"
     for name in ("total", "lower", "upper") if "size" in record else ():
-        if [type(own) in (int, float) for own in record["size"][name]] != [True] * count:
+        if [type(value) in (int, float) for value in record["size"][name]] != [True] * count:
             return f"size.{name} must have a number for each stratum"
     try:
         MovedNumbers.from_text(record.get("moved", ""))

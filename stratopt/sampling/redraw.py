@@ -62,7 +62,7 @@ def redraw(
     if record["generator"] != GENERATOR:
         raise InputError(f"This stratopt has no generator {record['generator']!r}. Upgrade it.")
     design = Design.from_dict(record["design"])
-    options = {own.name: record[own.name] for own in fields(Draw) if own.name in record}
+    options = {field.name: record[field.name] for field in fields(Draw) if field.name in record}
     draw = replace(Draw(**options), spelling=None)
     sample, found = draw_sample(pieces, design, draw, spares)
     if (part := _differing_part(sample, record)) is None:

@@ -65,8 +65,8 @@ class SelectRequest:
 
     def _earlier(self, option: str) -> Any:
         """An option that was left out is as the previous sample had it."""
-        if (own := getattr(self, option)) is not None or self.previous is None:
-            return own
+        if (given := getattr(self, option)) is not None or self.previous is None:
+            return given
         if not is_table(self.previous):
             raise InputError("previous must be the earlier sample, as a table with its ids.")
         return getattr(self.previous, "attrs", {}).get("draw", {}).get(option)

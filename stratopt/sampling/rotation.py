@@ -45,7 +45,7 @@ def rotated(uniform: Floats, stratum: Ints, design: Design, rotate: float) -> Fl
 def overlap(sample: pd.DataFrame, previous: Any, draw: Draw) -> list[int]:
     """How many units of each stratum the previous sample had too. A notice tells the shares."""
     earlier, name = as_frame(previous), str(draw.id)
-    ours, theirs = (id_texts(own[stored_column(own, name)]) for own in (sample, earlier))
+    ours, theirs = (id_texts(table[stored_column(table, name)]) for table in (sample, earlier))
     if pc.count_distinct(plain := as_numbers(ours)).as_py() == len(ours):
         ours, theirs = plain, as_numbers(theirs)  # one of the two may have been read as text
     is_kept = pc.is_in(ours, theirs).to_numpy(zero_copy_only=False)

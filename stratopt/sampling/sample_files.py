@@ -44,10 +44,10 @@ def mark_sizes(table: Any, record: dict[str, Any]) -> None:
     """`select` copies the frame's cells, so sizes keep the decimal mark that it was read with."""
     reading = stored_options(record)[1]
     if "decimal" in reading and "size" in record:
-        own = Conventions.of(table)
-        replace(own, marks={record["size"]["column"]: reading["decimal"], **own.marks}).attach(
-            table
-        )
+        conventions = Conventions.of(table)
+        replace(
+            conventions, marks={record["size"]["column"]: reading["decimal"], **conventions.marks}
+        ).attach(table)
 
 
 def _files_of(sample_path: Path) -> list[Path]:
@@ -78,13 +78,15 @@ def _is_same_draw(path: Path, record: dict[str, Any]) -> bool:
 
 def _namesakes(target: Path, record: dict[str, Any]) -> list[Path]:
     """The files of samples that would take this record for theirs: q.csv, for q.xlsx."""
-    own = record_path(target)
-    if _is_same_draw(own, record):
+    target_record = record_path(target)
+    if _is_same_draw(target_record, record):
         return []
     alike = [
         path
         for path in sorted(target.parent.iterdir())
-        if path.name != target.name and record_path(path).name == own.name and path.is_file()
+        if path.name != target.name
+        and record_path(path).name == target_record.name
+        and path.is_file()
     ]
     return [file for path in alike if _is_sample(path) for file in (path, spares_path(path))]
 
@@ -100,7 +102,7 @@ def _set_aside(target: Path, files: list[Path], inputs: Sequence[str | None]) ->
             )
     stem, present = target.stem, os.listdir(target.parent)
     backups = (f"{stem}.old{number}" for number in itertools.count(1))
-    backup = next(own for own in backups if not any(k.startswith(f"{own}.") for k in present))
+    backup = next(name for name in backups if not any(k.startswith(f"{name}.") for k in present))
     names = [backup + path.name.removeprefix(stem) for path in files]
     for path, name in zip(files, names, strict=True):
         path.rename(path.with_name(name))

@@ -69,13 +69,13 @@ class _Backtest:
         panel.check_links(request.lag)
         self.periods = list(panel.later(request.lag).items())
         self.links = {
-            y: [learner.link(panel, *own, is_sample=False) for own in self.periods]
+            y: [learner.link(panel, *period_pair, is_sample=False) for period_pair in self.periods]
             for y, learner in self.learners.items()
         }
 
     def known_before(self) -> dict[int, int]:
         """For each link that can be tested, how many earlier ones were complete by its frame."""
-        request, steps = self.request, self.panel.steps[[own for own, _ in self.periods]]
+        request, steps = self.request, self.panel.steps[[earlier for earlier, _ in self.periods]]
         counts = dict(enumerate(np.searchsorted(steps, steps - request.lag, "right").tolist()))
         least = LEAST_SCORED + request.lag if request.assurance else 1
         if max(counts.values()) < least:
@@ -85,13 +85,15 @@ class _Backtest:
             )
         full = max(least, request.window)
         return {
-            k: own
-            for k, own in counts.items()
-            if own >= (full if full <= max(counts.values()) else least)
+            k: count
+            for k, count in counts.items()
+            if count >= (full if full <= max(counts.values()) else least)
         }
 
     def _design(self, frame: pd.DataFrame, x: list[Any], **changes: Any) -> Design:
-        options = {own.name: getattr(self.request, own.name) for own in fields(DomainOptions)}
+        options = {
+            option.name: getattr(self.request, option.name) for option in fields(DomainOptions)
+        }
         options.update(
             {
                 "y": self.variables if self.is_several else None,
@@ -108,19 +110,20 @@ class _Backtest:
         return stratify(frame, size, **options)
 
     def rows(self, link: int, known: int) -> Iterator[dict[str, Any]]:
-        request, links = self.request, {y: own[link] for y, own in self.links.items()}
+        request, links = self.request, {y: by_period[link] for y, by_period in self.links.items()}
         rows = self.panel.members[self.periods[link][0]]
-        rows = rows[np.all([own.is_known[rows] for own in self.learners.values()], axis=0)]
+        rows = rows[np.all([learner.is_known[rows] for learner in self.learners.values()], axis=0)]
         frame = rows_at(self.panel.frame, rows)
         later: dict[Any, Any] = {  # NaN where it is missing, which must not change the frame
-            y: pd.Series(own.pairs.y, own.rows).reindex(rows).to_numpy() for y, own in links.items()
+            y: pd.Series(tested.pairs.y, tested.rows).reindex(rows).to_numpy()
+            for y, tested in links.items()
         }
         models = {
-            y: self.learners[y].from_links(own[:known], bool(request.assurance))
-            for y, own in self.links.items()
+            y: self.learners[y].from_links(by_period[:known], bool(request.assurance))
+            for y, by_period in self.links.items()
         }
         model = (
-            {str(y): own for y, own in models.items()}
+            {str(y): learned for y, learned in models.items()}
             if self.is_several
             else models[self.variables[0]]
         )
@@ -148,7 +151,11 @@ class _Backtest:
                 weights = weights * ~np.isnan(sum(later.values()))
             for row in limit_rows(design):
                 y = next(
-                    (own for own in self.variables if str(find_column(frame, own)) == row["y"]),
+                    (
+                        variable
+                        for variable in self.variables
+                        if str(find_column(frame, variable)) == row["y"]
+                    ),
                     self.variables[0],
                 )
                 strata = realised_strata(design, stratum, later[y], weights, f"The later {y}")

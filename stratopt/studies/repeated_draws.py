@@ -131,13 +131,15 @@ def simulate(request: SimulateRequest) -> pd.DataFrame:
     )
     rows, labels = [], []
     with refusing_overflow():
-        truths = [_true_values(request, values, own) for own in domains.positions()]
+        truths = [_true_values(request, values, members) for members in domains.positions()]
         results = [_repeat(request, scheme, seeds.tolist(), values) for scheme in schemes]
         for code, label in enumerate(domains.labels):
             for place, truth in enumerate(truths[code]):
                 inner = {"quantile": request.quantiles[place]} if request.quantiles else {}
                 for scheme, found in zip(schemes, results, strict=True):
-                    summary = _summary(request, [own[place] for own in found[code]], truth)
+                    summary = _summary(
+                        request, [results_of_draw[place] for results_of_draw in found[code]], truth
+                    )
                     rows.append({**inner, "sampling": scheme.name, **summary})
                     labels.append(label)
     table = pd.DataFrame(rows)
@@ -248,11 +250,11 @@ def _repeat(
         drawn = [whole]
         if domains.names:
             members = replace(domains, codes=domains.codes[rows]).positions()
-            drawn = [Domain(sampling, own, within_strata) for own in members]
+            drawn = [Domain(sampling, positions, within_strata) for positions in members]
         for domain, book, results in zip(drawn, books, found, strict=True):
-            own = rows[domain.rows]
-            known = book._replace(x=None if x is None else x[own])
-            results.append(figures(request, domain, y[own], known))
+            frame_rows = rows[domain.rows]
+            known = book._replace(x=None if x is None else x[frame_rows])
+            results.append(figures(request, domain, y[frame_rows], known))
     return found
 
 

@@ -51,7 +51,7 @@ def notices(call, *arguments, **options):
     """The call's result, and all that it said."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        return call(*arguments, **options), " ".join(str(own.message) for own in caught)
+        return call(*arguments, **options), " ".join(str(warning.message) for warning in caught)
 
 
 def toy():

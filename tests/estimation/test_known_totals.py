@@ -107,7 +107,10 @@ def test_satterthwaite_s_interval_and_its_notice():
     wider = quietly(sample, stat="total", interval="satterthwaite").iloc[0]
     parts = np.array([100**2 * 0.98, 21 * 35 / 20])
     assert wider.df == pytest.approx(parts.sum() ** 2 / (parts**2 / [1, 19]).sum())
-    assert [round(own.ci_high - own.estimate) for own in (usual, wider)] == [207, 1238]
+    assert [round(estimate.ci_high - estimate.estimate) for estimate in (usual, wider)] == [
+        207,
+        1238,
+    ]
     assert (usual.df, wider.interval) == (20, "satterthwaite")
     assert quietly(
         television(), by="stratum", interval="satterthwaite"

@@ -133,7 +133,10 @@ def test_the_beta_limit_covers_there_exactly():
     )
     for large, small in itertools.product(range(0, 3000, 50), (0, 10, 30)):
         chance = np.outer(
-            *(stats.hypergeom.pmf(counts, *own, 30) for own in ((20_000, large), (200, small)))
+            *(
+                stats.hypergeom.pmf(counts, *stratum, 30)
+                for stratum in ((20_000, large), (200, small))
+            )
         ).ravel()
         truth = (large + small) / 20_200
         assert min(chance @ (table.ci_high >= truth), chance @ (table.ci_low <= truth)) >= 0.95
@@ -188,9 +191,13 @@ def test_an_error_in_a_take_all_unit_is_no_variation(options):
 def test_the_usual_interval_names_the_others_where_few_values_differ(clean):
     sample = with_errors(clean, 10, 4, 7)
     audited = sample.assign(y=sample.x - sample.y)
-    for own, options in [(sample, {}), (audited, {}), (audited, {"x": "x", "estimator": "ratio"})]:
+    for table, options in [
+        (sample, {}),
+        (audited, {}),
+        (audited, {"x": "x", "estimator": "ratio"}),
+    ]:
         with notice("few sampled values differ from 0 or from x.*gamma.*beta"):
-            one(own, **options)
+            one(table, **options)
     with notice("few sampled units are on one side.*beta"):
         one(sample.assign(y=sample.y > 0), stat="proportion")
     assert notices(one, sample, "x")[1] == ""

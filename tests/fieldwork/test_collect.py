@@ -192,8 +192,8 @@ def test_the_answers_keep_their_parquet_types(sample, tmp_path):
 @pytest.mark.parametrize(("seed", "is_foreign"), [(1, False), (2, True)])
 def test_the_spares_of_another_draw_are_pointed_out(farms, seed, is_foreign):
     design = so.stratify(farms, "area", strata=3, n=60)
-    own, other = (so.select(farms, design, seed=k, id="farm_id") for k in (1, seed))
-    spares = so.spares(farms, other, 3).loc[lambda rows: ~rows.farm_id.isin(own.farm_id)]
-    answers = pd.DataFrame({"farm_id": [*own.farm_id, *spares.farm_id], "y": 1})
-    told = notices(so.collect, own, answers, spares=spares)[1]
+    matching, other = (so.select(farms, design, seed=k, id="farm_id") for k in (1, seed))
+    spares = so.spares(farms, other, 3).loc[lambda rows: ~rows.farm_id.isin(matching.farm_id)]
+    answers = pd.DataFrame({"farm_id": [*matching.farm_id, *spares.farm_id], "y": 1})
+    told = notices(so.collect, matching, answers, spares=spares)[1]
     assert ("does not come next" in told) == is_foreign

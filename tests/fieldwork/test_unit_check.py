@@ -67,9 +67,9 @@ def test_another_seed_s_record_is_refused(draw):
 
 
 def test_units_that_changed_strata_are_refused(draw):
-    sample, own = draw(1), ["stratum", "stratum_size", "probability", "weight"]
+    sample, added = draw(1), ["stratum", "stratum_size", "probability", "weight"]
     pair = [sample.stratum.idxmin(), sample.stratum.idxmax()]
-    sample.loc[pair, own] = sample.loc[pair[::-1], own].set_axis(pair)
+    sample.loc[pair, added] = sample.loc[pair[::-1], added].set_axis(pair)
     with pytest.raises(so.InputError, match="not in that stratum"):
         one(sample, "area")
 

@@ -129,7 +129,7 @@ def test_the_variance_allows_for_every_step(options):
         rows = np.concatenate(
             [random.choice(np.flatnonzero(h == k), n, False) for k, n in enumerate(taken)]
         )
-        sample = {name: own[rows] for name, own in {**fixed, "y": y, "s": status}.items()}
+        sample = {name: column[rows] for name, column in {**fixed, "y": y, "s": status}.items()}
         figure = one(sample, status="s", **options, **book)
         truth = y[~dead].sum() if options["stat"] == "total" else y[~dead].mean()
         found.append((figure.estimate - truth, figure.se))

@@ -78,7 +78,10 @@ def nested(rng, depth, amount, above, most=8):
         return [(value := amount(rng), False)], value
     count = rng.integers(2, 5) if depth > 1 else rng.integers(most // 8, most)
     groups = [nested(rng, depth - 1, amount, above, most) for _ in range(count)]
-    rows, total = [row for own, _ in groups for row in own], sum(own for _, own in groups)
+    rows, total = (
+        [row for group_rows, _ in groups for row in group_rows],
+        sum(subtotal for _, subtotal in groups),
+    )
     return ([(total, True), *rows] if above else [*rows, (total, True)]), total
 
 
@@ -210,7 +213,7 @@ def test_totals_takes_two_words(read):
 def reversals(rng, count):
     forms = ([1], [1], [1, 1], [1, -1], [1, -1, 1], [1, 1, -1], [1, 1, 1])
     amounts = rng.lognormal(4, 1.5, count).round(2)
-    return [sign * own for own in amounts for sign in forms[rng.integers(len(forms))]][:count]
+    return [sign * amount for amount in amounts for sign in forms[rng.integers(len(forms))]][:count]
 
 
 def fibonacci(_, count):
@@ -268,7 +271,10 @@ def test_states_among_real_municipalities(shared, tmp_path, above):
         total = parts.iloc[:, 3:].sum(min_count=1).to_frame().T.assign(municipality=name)
         return pd.concat([total, rows] if above else [rows, total])
 
-    states = pd.concat(with_sum(own, own, uf) for uf, own in towns.groupby("uf", sort=False))
+    states = pd.concat(
+        with_sum(state_towns, state_towns, uf)
+        for uf, state_towns in towns.groupby("uf", sort=False)
+    )
     with_sum(states, towns, "Brasil")[towns.columns].to_csv(tmp_path / "f.csv", index=False)
     frame = read_frame(tmp_path / "f.csv", columns=["municipality"], totals="drop")
     assert frame["municipality"].tolist() == towns["municipality"].tolist()
@@ -307,7 +313,7 @@ def test_totals_that_are_carried_forward(read, pages, label, is_brought_forward)
             totals.append(len(lines))
         total += amounts.sum()
         lines += [
-            *(f"{9 * page + k},{own}" for k, own in enumerate(amounts)),
+            *(f"{9 * page + k},{amount}" for k, amount in enumerate(amounts)),
             f"{label},{total:.2f}",
         ]
         totals.append(len(lines))
@@ -317,7 +323,7 @@ def test_totals_that_are_carried_forward(read, pages, label, is_brought_forward)
 def test_a_few_subtotals_with_a_blank_among_groups_that_have_none(read):
     lines, totals = [], []
     for group, amounts in enumerate(np.random.default_rng(0).lognormal(7, 1, (60, 4)).round(2)):
-        lines += [f"V{group},D{group}x{k},{own}" for k, own in enumerate(amounts)]
+        lines += [f"V{group},D{group}x{k},{amount}" for k, amount in enumerate(amounts)]
         if group % 15 == 7:
             lines.append(f"V{group},,{amounts.sum():.2f}")
             totals.append(len(lines))

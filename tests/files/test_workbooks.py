@@ -23,7 +23,8 @@ COVER = [["Farm census"], [], ["Published", 2024], ["Contact", "the office"], ["
 def xlsx(path, sheets, merges=(), formats=(), stray=None):
     with xlsxwriter.Workbook(path) as book:
         looks = {
-            column: book.add_format({"num_format": own}) for column, own in dict(formats).items()
+            column: book.add_format({"num_format": number_format})
+            for column, number_format in dict(formats).items()
         }
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
@@ -108,8 +109,14 @@ def test_merges_make_no_units(tmp_path):
         (r"000\.000\-00", ["000.000-03", "001.234-56"]),
         ('"F"0000', ["F0003", "F123456"]),
         ("[<=99999]00000;00000\\-0000", ["00003", "123456"]),
-        *((own, [3, 123456]) for own in (r"0\.000", r"#\.000", '0"."00', r"00\ 000")),
-        *((own, [3, 123456]) for own in ("0", "0.00", "#,##0", "00.0", "00%", '00" kg"', "$00")),
+        *(
+            (number_format, [3, 123456])
+            for number_format in (r"0\.000", r"#\.000", '0"."00', r"00\ 000")
+        ),
+        *(
+            (number_format, [3, 123456])
+            for number_format in ("0", "0.00", "#,##0", "00.0", "00%", '00" kg"', "$00")
+        ),
     ],
 )
 @pytest.mark.parametrize("as_text", [False, True])

@@ -153,7 +153,7 @@ def test_periods_are_put_in_order_without_a_false_gap(panel, labels, recwarn):
         (lambda p: p[p["year"] == 2020], "nothing to learn from"),
         (lambda p: p[p["year"] > 2022].groupby("year").head(4), "only 4 pairs"),
         (
-            lambda p: p.assign(year=p["year"].map(lambda own: f"{own % 7}/1/{own}")),
+            lambda p: p.assign(year=p["year"].map(lambda year: f"{year % 7}/1/{year}")),
             "order of the periods",
         ),
         (lambda p: p.assign(harvest=p["harvest"].mask(p.index == 5)), "1 missing value .row 6"),
@@ -219,7 +219,7 @@ def test_the_model_is_stored_and_works_wherever_a_model_does(panel, tmp_path):
             frame, "harvest", by="region", checkpoint=tmp_path / "c", **options
         )
         assert batch.table["sample_size"].tolist() == [
-            own["sample_size"] for own in domains.details["domains"]
+            domain["sample_size"] for domain in domains.details["domains"]
         ]
     so.report(frame, design, tmp_path / "r.html")
     assert "gave the same design" in (tmp_path / "r.html").read_text(encoding="utf-8")
@@ -271,7 +271,7 @@ def test_one_freak_value_does_not_rule_the_assurance(panel, year):
 
 
 def test_the_only_values_that_are_not_0_are_no_freaks():
-    data = pairs(300).assign(y=lambda own: np.where(own.index < 3, 50.0, 0.0))
+    data = pairs(300).assign(y=lambda table: np.where(table.index < 3, 50.0, 0.0))
     assert so.fit_history(data, "x", y="y").pairs == 300
 
 

@@ -12,9 +12,9 @@ def test_each_label_has_its_estimate_and_its_interval():
     table = so.estimate(television(), "y", by=["stratum", "side"])
     ax = drawn(so.plot_estimates, table)
     bars, dots = ax.collections
-    assert [own.get_text() for own in ax.get_yticklabels()][:2] == ["A / even", "A / odd"]
+    assert [label.get_text() for label in ax.get_yticklabels()][:2] == ["A / even", "A / odd"]
     assert dots.get_offsets()[:, 0].tolist() == table.estimate.tolist()
-    assert [own[:, 0].tolist() for own in bars.get_segments()] == table[
+    assert [segment[:, 0].tolist() for segment in bars.get_segments()] == table[
         ["ci_low", "ci_high"]
     ].to_numpy().tolist()
 

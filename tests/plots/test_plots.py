@@ -74,7 +74,7 @@ def test_a_frequency_table_is_drawn_as_its_frame():
     design = so.stratify(table[table["count"] > 0], "x", weight="count", strata=3, n=20)
     heights = [patch.get_data().values for patch in drawn(so.plot_design, design, table).patches]
     each = drawn(so.plot_design, design, table["x"].repeat(table["count"])).patches
-    assert [own.tolist() for own in heights] == [p.get_data().values.tolist() for p in each]
+    assert [height.tolist() for height in heights] == [p.get_data().values.tolist() for p in each]
     assert np.concatenate(heights).max() == 6
 
 

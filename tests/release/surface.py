@@ -21,9 +21,15 @@ from ..conftest import EXAMPLE
 
 def _parameters(function):
     return [
-        [own.name, own.kind.name, None if own.default is own.empty else repr(own.default)]
-        for own in inspect.signature(getattr(function, "py_func", function)).parameters.values()
-        if not own.name.startswith("_")
+        [
+            parameter.name,
+            parameter.kind.name,
+            None if parameter.default is parameter.empty else repr(parameter.default),
+        ]
+        for parameter in inspect.signature(
+            getattr(function, "py_func", function)
+        ).parameters.values()
+        if not parameter.name.startswith("_")
     ]
 
 
@@ -45,9 +51,9 @@ def flags():
     """Whether each takes a value, may be repeated, and must be given."""
     return {
         verb: {
-            flag: [not getattr(own, "is_flag", False), own.multiple, own.required]
-            for own in command.params
-            for flag in own.opts
+            flag: [not getattr(option, "is_flag", False), option.multiple, option.required]
+            for option in command.params
+            for flag in option.opts
         }
         for verb, command in typer.main.get_command(app).commands.items()
     }
@@ -145,6 +151,6 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1])
     results = {name: result(name) for name in CALLS}
     for stem, value in (("signatures", signatures()), ("flags", flags()), ("results", results)):
-        lines = (f"{json.dumps(key)}: {json.dumps(own)}" for key, own in value.items())
+        lines = (f"{json.dumps(key)}: {json.dumps(entry)}" for key, entry in value.items())
         (folder / f"{stem}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects()))

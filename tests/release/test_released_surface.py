@@ -11,7 +11,9 @@ import stratopt as so
 from . import surface
 
 STORED = Path(__file__).parent.parent / "stored"
-RELEASES = pytest.mark.parametrize("release", sorted(own.name for own in STORED.glob("release_*")))
+RELEASES = pytest.mark.parametrize(
+    "release", sorted(folder.name for folder in STORED.glob("release_*"))
+)
 FREE_TO_CHANGE = {"version", "notices", "note", "error"}
 
 
@@ -42,17 +44,23 @@ def test_every_argument_keeps_its_name_place_and_default(release):
         now = json.loads(
             json.dumps(current[name]).replace(so.__version__, release.removeprefix("release_"))
         )
-        by_place = [own for own in then if own[1] == "POSITIONAL_OR_KEYWORD"]
+        by_place = [parameter for parameter in then if parameter[1] == "POSITIONAL_OR_KEYWORD"]
         assert now[: len(by_place)] == by_place, name
-        assert all(own in now for own in then if own[1] != "VAR_KEYWORD"), name
-        assert all(own[2] or own[1] == "VAR_KEYWORD" for own in now if own not in then), name
+        assert all(parameter in now for parameter in then if parameter[1] != "VAR_KEYWORD"), name
+        assert all(
+            parameter[2] or parameter[1] == "VAR_KEYWORD"
+            for parameter in now
+            if parameter not in then
+        ), name
 
 
 @RELEASES
 @pytest.mark.parametrize("name", ["stratify_domains", "stratify_many", "compare", "frontier"])
 def test_what_took_the_options_of_stratify_still_does(release, name):
-    then = {own[0] for own in stored(release, "signatures")["stratopt.stratify"]} - {"data"}
-    now = {own[0] for own in surface.signatures()[f"stratopt.{name}"]}
+    then = {parameter[0] for parameter in stored(release, "signatures")["stratopt.stratify"]} - {
+        "data"
+    }
+    now = {parameter[0] for parameter in surface.signatures()[f"stratopt.{name}"]}
     assert then - now == ({"method"} if name == "compare" else set())
 
 
@@ -63,13 +71,17 @@ def test_every_flag_is_still_taken(release):
         for flag, (takes_value, repeats, _) in then.items():
             assert current[verb][flag][0] == takes_value, (verb, flag)
             assert current[verb][flag][1] >= repeats, (verb, flag)
-        required = {flag for flag, own in current[verb].items() if own[2]}
-        assert required <= {flag for flag, own in then.items() if own[2]}, verb
+        required = {flag for flag, traits in current[verb].items() if traits[2]}
+        assert required <= {flag for flag, traits in then.items() if traits[2]}, verb
 
 
 @pytest.mark.parametrize(
     ("release", "name"),
-    [(own.name, name) for own in STORED.glob("release_*") for name in stored(own.name, "results")],
+    [
+        (folder.name, name)
+        for folder in STORED.glob("release_*")
+        for name in stored(folder.name, "results")
+    ],
 )
 def test_a_call_gives_what_it_gave(release, name):
     then = stored(release, "results")[name]

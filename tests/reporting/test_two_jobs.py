@@ -192,7 +192,7 @@ def test_no_verdict_on_a_reused_plan_or_on_marks(farms):
 @pytest.mark.parametrize("ending", ["csv", "dta"])
 def test_the_size_variable_survives_the_sample_s_file(run, ending):
     sizes = 1000 + 37 * np.arange(200)
-    frame = pd.DataFrame({"id": range(200), "Net sales": [f"{own:,}" for own in sizes]})
+    frame = pd.DataFrame({"id": range(200), "Net sales": [f"{size:,}" for size in sizes]})
     frame.to_csv("f.csv", index=False)
     pd.DataFrame({"id": range(200), "y": 2 * sizes}).to_csv("a.csv", index=False)
     asked = "--x", "Net sales", "--decimal", ".", "--strata", 2, "--n", 20

@@ -34,7 +34,7 @@ def design(frame):
 
 
 def as_released(record):
-    return {name: own for name, own in record.items() if name not in ("units", "size")}
+    return {name: value for name, value in record.items() if name not in ("units", "size")}
 
 
 @pytest.mark.parametrize("kept", [dict, as_released])

@@ -49,7 +49,7 @@ def test_no_later_period_changes_an_earlier_design(panel, options):
     )
     changed = changed[(changed["year"] <= 2020) | (changed.index % 9 > 0)]
     first, second = (
-        so.backtest(own, "harvest", strata=3, **KEYS, **options) for own in (panel, changed)
+        so.backtest(table, "harvest", strata=3, **KEYS, **options) for table in (panel, changed)
     )
     known = (first["period"] <= 2020) & (first["design"] != "hindsight")
     made = ["period", "design", "sample_size", "promised_cv"]
@@ -97,7 +97,7 @@ def test_the_commands(run, panel, tmp_path, monkeypatch):
     assert json.loads(wide.stdout)["table"] == so.Design.load("design.json").to_dict()["table"]
     rows = json.loads(run("backtest", PANEL, *FLAGS, *asked, "--plot", "--json").stdout)
     assert (len(rows), rows[0]["period"]) == (21, "2017")
-    assert {own.name for own in tmp_path.glob("*.png")} == {"fit.png", "backtest.png"}
+    assert {picture.name for picture in tmp_path.glob("*.png")} == {"fit.png", "backtest.png"}
 
 
 def test_an_earlier_sample_is_history(run, farms, tmp_path):
@@ -147,8 +147,8 @@ def test_a_missing_later_value_changes_no_design(panel):
         harvest=panel.harvest.mask((panel.year == 2024) & (panel.index % 7 == 0))
     )
     whole, gappy = (
-        so.backtest(own, "harvest", strata=4, cv=0.02, missing="drop", **KEYS)[-3:]
-        for own in (panel, blanked)
+        so.backtest(table, "harvest", strata=4, cv=0.02, missing="drop", **KEYS)[-3:]
+        for table in (panel, blanked)
     )
     assert gappy.sample_size[:2].tolist() == whole.sample_size[:2].tolist()
     assert gappy.ratio.tolist() == pytest.approx(whole.ratio.tolist(), rel=0.15)

@@ -142,7 +142,7 @@ def test_each_domain_is_what_select_and_estimate_give(farms, design, options, mo
     table = so.simulate(farms, design, "harvest", draws=3, seed=0, **options)
     found = table[table.sampling == "stratified"].set_index("region")
     samples = [so.select(farms, design, seed=seed) for seed in seeds.tolist()]
-    each = pd.concat([so.estimate(own, "harvest", frame=farms, **options) for own in samples])
+    each = pd.concat([so.estimate(sample, "harvest", frame=farms, **options) for sample in samples])
     truth = farms.groupby("region").harvest.agg("sum" if "stat" in options else "mean")
     means = (
         each.assign(width=each.ci_high - each.ci_low)

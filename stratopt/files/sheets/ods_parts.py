@@ -49,7 +49,7 @@ def merges_and_codes(
         if sheet != name:
             continue
         if (height := _count(cell, "rows-spanned")) > 1:
-            merges += [((rows[0], own), (rows[0] + height - 1, own)) for own in columns]
+            merges += [((rows[0], column), (rows[0] + height - 1, column)) for column in columns]
         # The file holds each cell's text as it was last shown.
         shown = "".join(text for line in cell.findall("{*}p") for text in line.itertext())
         if re.fullmatch(r"0\d+", shown) and cell.get(_VALUE_TYPE) == "float":

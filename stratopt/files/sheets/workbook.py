@@ -45,15 +45,21 @@ class Workbook:
         except CalamineError:
             if self._ods is None:
                 raise
-            far = {key: own for key, own in extents(self._ods).items() if prod(own) > _ODS_CELLS}
+            far = {
+                key: extent
+                for key, extent in extents(self._ods).items()
+                if prod(extent) > _ODS_CELLS
+            }
             self._far = {
-                key[1]: f"row {own[0]:,} and column {own[1]:,}" for key, own in far.items()
+                key[1]: f"row {extent[0]:,} and column {extent[1]:,}" for key, extent in far.items()
             }
             copy = with_sheets_emptied(self._ods, [number for number, _ in far])
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(copy))
-        sheets = [own for own in self._book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
-        self.names: list[str] = [own.name for own in sheets]
-        self.visible = [own.name for own in sheets if own.visible == SheetVisibleEnum.Visible]
+        sheets = [
+            sheet for sheet in self._book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet
+        ]
+        self.names: list[str] = [sheet.name for sheet in sheets]
+        self.visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
 
     def is_sparse(self, name: str) -> bool:
         """Whether a sheet reaches far past its content, so that even a glance is costly."""

@@ -58,7 +58,7 @@ class XlsxParts:
     def _sheets(self) -> dict[str, str | None]:
         """Each sheet's file in the archive."""
         links = self._find("xl/_rels/workbook.xml.rels", "{*}Relationship")
-        paths = {own.get("Id"): posixpath.join("/xl", own.get("Target", "")) for own in links}
+        paths = {link.get("Id"): posixpath.join("/xl", link.get("Target", "")) for link in links}
         return {
             sheet.get("name", ""): self._members.get(posixpath.normpath(paths[link])[1:].lower())
             for sheet in self._find("xl/workbook.xml", "{*}sheets/{*}sheet")
@@ -70,7 +70,10 @@ class XlsxParts:
     def _patterns(self) -> dict[str, Pattern]:
         """By the number of each style that has one."""
         formats = self._find("xl/styles.xml", "{*}numFmts/{*}numFmt")
-        known = {own.get("numFmtId"): code_pattern(own.get("formatCode", "")) for own in formats}
+        known = {
+            number_format.get("numFmtId"): code_pattern(number_format.get("formatCode", ""))
+            for number_format in formats
+        }
         styles = self._find("xl/styles.xml", "{*}cellXfs/{*}xf") if any(known.values()) else []
         found = (known.get(style.get("numFmtId")) for style in styles)
         return {str(number): pattern for number, pattern in enumerate(found) if pattern}

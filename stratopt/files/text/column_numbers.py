@@ -27,18 +27,22 @@ def numbers_columns(row: Row, below: Sequence[Row]) -> bool:
     if not below or len(found) < max(2 - is_alphabet, len(columns)):
         return False
     numbers = [int(match[2]) for match in found]
-    steps = {later - own for own, later in pairwise(numbers)} or {1}
+    steps = {later - earlier for earlier, later in pairwise(numbers)} or {1}
     skips = 1 in steps and steps <= {1, 2, 3}  # as when a column was deleted
     if not skips or numbers[0] not in (0, 1, lettered + 1) or len({m[1] for m in found}) > 1:
         return False
     cells = [[cell for other in below if (cell := other.cell(column))] for column in columns]
-    is_above_labels = any(own and all(map(_is_label, own)) for own in cells)
+    is_above_labels = any(
+        column_cells and all(map(_is_label, column_cells)) for column_cells in cells
+    )
     if steps != {1}:
         return is_above_labels and below[0].cell(columns[0]) != str(numbers[0] + 1)
     if is_above_labels:
         return True
     is_bracketed = found[0][1] in ("(", "[")
-    if is_bracketed and not any(cell.startswith(found[0][1]) for own in cells for cell in own):
+    if is_bracketed and not any(
+        cell.startswith(found[0][1]) for column_cells in cells for cell in column_cells
+    ):
         return True
     if stubs and _LETTERED.fullmatch(below[0].cell(stubs[0])):
         return False
@@ -47,7 +51,7 @@ def numbers_columns(row: Row, below: Sequence[Row]) -> bool:
         return len(numbers) + lettered > 2
     if not stubs and below[0].cell(columns[0]) == str(numbers[0] + 1):
         return False  # the first of units that are numbered
-    larger = sum(bool(own) and all(map(_is_large, own)) for own in cells)
+    larger = sum(bool(column_cells) and all(map(_is_large, column_cells)) for column_cells in cells)
     lettered = lettered or sum(_is_label(below[0].cell(k)) for k in range(columns[0]))  # or blank
     return len(numbers) + lettered > 2 and 2 * larger > len(numbers)
 

@@ -26,7 +26,7 @@ _LONGEST_CELL = 2**24  # a polygon as text can have millions of characters
 _DECLARATION = re.compile(r'"?sep=([^\r\n])"?[,;\t]*[\r\n]', re.IGNORECASE)
 
 
-def _own_csv_module() -> Any:
+def _private_csv_module() -> Any:
     """A copy of the parser, since its limit on a cell's length is otherwise the whole process's."""
     spec = find_spec("_csv")
     assert spec is not None
@@ -36,7 +36,7 @@ def _own_csv_module() -> Any:
     return module
 
 
-csv = _own_csv_module()
+csv = _private_csv_module()
 
 
 @dataclass(frozen=True)

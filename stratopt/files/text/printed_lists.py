@@ -111,11 +111,11 @@ def refuse_fixed_width(head: Sequence[str], name: str) -> None:
 def _are_aligned(body: list[str]) -> bool:
     """Whether lines have a gap at one place, and numbers among their fields."""
     fields = [
-        [own for own in _GAP.split(line.strip()) if re.search(r"\w", re.sub(CURRENCY, "", own))]
+        [cell for cell in _GAP.split(line.strip()) if re.search(r"\w", re.sub(CURRENCY, "", cell))]
         for line in body
     ]
-    split = [(line, own) for line, own in zip(body, fields, strict=True) if len(own) > 1]
-    numbered = sum(any(is_value(word) for word in " ".join(own).split()) for _, own in split)
+    split = [(line, cells) for line, cells in zip(body, fields, strict=True) if len(cells) > 1]
+    numbered = sum(any(is_value(word) for word in " ".join(cells).split()) for _, cells in split)
     if 2 * len(split) <= len(body) or 2 * numbered < len(split):
         return False
     gaps = (

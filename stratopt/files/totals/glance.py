@@ -19,7 +19,7 @@ def windows(count: int) -> list[slice]:
     """Evenly spread, so that any half of the column holds one."""
     if count <= SHORT:
         return [slice(0, count)]
-    starts = (own * (count - _WINDOW) // (_WINDOWS - 1) for own in range(_WINDOWS))
+    starts = (window * (count - _WINDOW) // (_WINDOWS - 1) for window in range(_WINDOWS))
     return [slice(start, start + _WINDOW) for start in starts]
 
 
@@ -63,7 +63,11 @@ def shows_totals(values: Floats) -> bool:
     if not may_hold_totals(units):
         return False
     found = (outline(Figures(units, np.isnan(values)), above) for above in (False, True))
-    return any(own.coverage > 0.2 and own.best_stretch() > _LEAST_EVIDENCE for own in found if own)
+    return any(
+        candidate.coverage > 0.2 and candidate.best_stretch() > _LEAST_EVIDENCE
+        for candidate in found
+        if candidate
+    )
 
 
 def condensed(values: Floats) -> Floats:

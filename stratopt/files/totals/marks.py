@@ -41,7 +41,7 @@ def find_mark(
         theirs, others = cells[: len(cells) // 2], cells[len(cells) // 2 :]
         for pattern, has in _patterns(theirs, others, by_words):
             test = re.compile(pattern).search
-            shares = [sum(bool(test(cell)) == has for cell in own) for own in (theirs, others)]
+            shares = [sum(bool(test(cell)) == has for cell in group) for group in (theirs, others)]
             contrast = (shares[0] - shares[1]) / len(theirs)
             if contrast > best:
                 best, found = contrast, (column, pattern, has)

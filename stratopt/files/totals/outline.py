@@ -30,7 +30,7 @@ class Figures(NamedTuple):
     marked: Mask | None = None  # the rows that look like totals; if given, only they are
 
     def take(self, rows: Ints | slice) -> "Figures":
-        return Figures._make(None if own is None else own[rows] for own in self)
+        return Figures._make(None if array is None else array[rows] for array in self)
 
 
 @dataclass
@@ -106,7 +106,8 @@ def _marked_sums(figures: Figures, marked: Mask) -> Sums:
     total = np.flatnonzero(marked)
     start = np.r_[0, total[:-1] + 1]
     summed, withheld, parts = (
-        own[total] - own[start] for own in map(running, (units, missing, units != 0))
+        cumulative[total] - cumulative[start]
+        for cumulative in map(running, (units, missing, units != 0))
     )
     rest = units[total] - summed
     fits = (rest == 0) | ((withheld > 0) & (np.sign(rest) == np.sign(units[total])))
@@ -190,14 +191,14 @@ def _add_levels(found: Outline, figures: Figures, tops: Ints) -> Ints:
     """Find totals of totals among `tops`, the rows that are no parts; return those that remain."""
     for _ in range(_MOST_LEVELS):
         for rows in (tops, tops[::-1]):
-            own, is_total = figures.take(rows), found.totals[rows]
-            if len((sums := _higher_sums(own, is_total)).total):
+            among_tops, is_total = figures.take(rows), found.totals[rows]
+            if len((sums := _higher_sums(among_tops, is_total)).total):
                 break
         else:
             break
         found.totals[rows[sums.total]] = True
-        gains = _gains(own.units, sums)
-        _credit(found, own.units, sums, gains + _NESTING * (gains > 0))
+        gains = _gains(among_tops.units, sums)
+        _credit(found, among_tops.units, sums, gains + _NESTING * (gains > 0))
         tops = np.sort(rows[~_inside(sums, len(rows))])
     return _without_summary(found, figures.units, tops)
 

@@ -14,8 +14,8 @@ def with_running_totals(units: Ints, totals: Mask, marked: Mask | None) -> Mask:
     """
     excess = running(np.where(totals, 0, units))[:-1] - units
     found, doubtful, carried = totals.copy(), list[int](), 0
-    for row, own in enumerate(excess[2:].tolist(), 2):
-        if own != carried or not units[row]:
+    for row, row_excess in enumerate(excess[2:].tolist(), 2):
+        if row_excess != carried or not units[row]:
             continue
         if not totals[row]:
             doubtful.append(row)

@@ -48,13 +48,15 @@ def find_totals(
 
     `blanks` are the rows without a label in some columns. Such totals may be few and far between.
     """
-    figures = {key: Figures(whole_units(own), np.isnan(own)) for key, own in amounts.items()}
+    figures = {
+        key: Figures(whole_units(values), np.isnan(values)) for key, values in amounts.items()
+    }
     plain = [
         _Trial(found.evidence, key, above, found)
-        for key, own in figures.items()
-        if may_hold_totals(own.units)
+        for key, column_figures in figures.items()
+        if may_hold_totals(column_figures.units)
         for above in (False, True)
-        if (found := outline(own, above)) and found.gains
+        if (found := outline(column_figures, above)) and found.gains
     ]
     plain = sorted(_with_agreement(plain, figures), key=lambda trial: -trial.evidence)
     trials = [trial for trial in plain if trial.found.coverage >= 0.5 and _is_enough(trial)]

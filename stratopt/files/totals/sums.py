@@ -21,7 +21,7 @@ class Sums(NamedTuple):
     miss: Ints
 
     def take(self, chosen: Ints | Mask) -> "Sums":
-        return Sums._make(own[chosen] for own in self)
+        return Sums._make(field[chosen] for field in self)
 
 
 def running(values: NDArray[Any]) -> Ints:
