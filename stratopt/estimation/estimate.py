@@ -16,7 +16,7 @@ from stratopt.base.progress import tell
 from stratopt.base.public_edge import takes
 from stratopt.fieldwork.book_values import follows_strata
 from stratopt.fieldwork.outcomes import RESPONDED
-from stratopt.fieldwork.variables import Variable, categories, numeric_variable
+from stratopt.fieldwork.variables import SampleVariable, categories, numeric_variable
 from stratopt.fieldwork.weights import Fieldwork
 from stratopt.frames.labels import Groups, Label, group_rows, label_columns, label_text
 
@@ -27,7 +27,7 @@ from .known_totals import check_book_total, domain_books
 from .request import TABLES, EstimateRequest, Statistic
 from .statistics import Figure, figures, refusing_overflow
 from .variables import read_variables, variable_names
-from .variance import Domain
+from .variance import SampleDomain
 from .workings import KEY, errors_found, workings
 
 _MOST_CELLS = 100_000
@@ -117,7 +117,7 @@ def _estimate(request: EstimateRequest) -> tuple[pd.DataFrame, Fieldwork, list[d
             ):
                 tell(f"Estimating {variable.name}", done / len(members))
                 domain, in_scope = (
-                    Domain(weighted.sampling, domain_rows, within_strata),
+                    SampleDomain(weighted.sampling, domain_rows, within_strata),
                     weighted.in_scope[domain_rows],
                 )
                 if x is not None:
@@ -188,7 +188,7 @@ def _check_table_size(cells: Groups, domains: Groups) -> None:
 
 
 def _labelled(
-    request: Statistic, domain: Domain, variable: Variable, y: Floats, book: Book
+    request: Statistic, domain: SampleDomain, variable: SampleVariable, y: Floats, book: Book
 ) -> Iterator[tuple[tuple[Label, ...], Figure]]:
     if variable.cells is None:
         labels: list[tuple[Label, ...]] = [(share,) for share in request.quantiles] or [()]

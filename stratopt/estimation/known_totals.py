@@ -13,10 +13,15 @@ from stratopt.base.checks import as_list, number
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import listing
 from stratopt.base.notices import notify
-from stratopt.fieldwork.book_values import Population, edited_strata, follows_strata, recorded_book
+from stratopt.fieldwork.book_values import (
+    SampledFrame,
+    edited_strata,
+    follows_strata,
+    recorded_book,
+)
 from stratopt.fieldwork.known_sizes import spelled_as
 from stratopt.fieldwork.unit_check import size_name
-from stratopt.fieldwork.variables import Variable
+from stratopt.fieldwork.variables import SampleVariable
 from stratopt.fieldwork.weights import Fieldwork
 from stratopt.frames.columns import file_rows, numeric_column
 from stratopt.frames.labels import Groups, label_text
@@ -24,7 +29,7 @@ from stratopt.frames.units import rows_text
 
 from .book import Book
 from .request import EstimateRequest
-from .variance import Domain
+from .variance import SampleDomain
 
 _IMPLAUSIBLE = 1e-6  # the chance of a sample this far from a true x_total
 _AGREEING = 1e-9  # relative
@@ -53,7 +58,9 @@ def _design_total(fieldwork: Fieldwork, name: str) -> float | None:
     return None if known is None else known[""][0]
 
 
-def _from_frame(population: Population, fieldwork: Fieldwork, name: str, domains: Groups) -> Known:
+def _from_frame(
+    population: SampledFrame, fieldwork: Fieldwork, name: str, domains: Groups
+) -> Known:
     found = population.domain_totals(name, domains.names)
     designed = _design_total(fieldwork, name)
     total = math.fsum(total for total, _ in found.values())
@@ -85,7 +92,7 @@ def _given(x_total: Any, domains: Groups) -> dict[str, float]:
 
 
 def _unlike_frame(
-    fieldwork: Fieldwork, population: Population | None, x: Variable, domains: Groups
+    fieldwork: Fieldwork, population: SampledFrame | None, x: SampleVariable, domains: Groups
 ) -> str:
     """Where the sample's x or domains are no longer those that the frame's totals are of."""
     frame, spare = fieldwork.frame, f"{fieldwork.prefix}spare"
@@ -121,8 +128,8 @@ def _check_sum(fieldwork: Fieldwork, name: str, given: dict[str, float]) -> None
 def _totals(
     request: EstimateRequest,
     fieldwork: Fieldwork,
-    population: Population | None,
-    x: Variable,
+    population: SampledFrame | None,
+    x: SampleVariable,
     domains: Groups,
 ) -> Known:
     name = x.name
@@ -168,7 +175,9 @@ def _totals(
     return known
 
 
-def _reach(fieldwork: Fieldwork, population: Population | None, size: Variable | None) -> Book:
+def _reach(
+    fieldwork: Fieldwork, population: SampledFrame | None, size: SampleVariable | None
+) -> Book:
     """The greatest book value in each stratum, and the total that no misstatement can pass."""
     record, strata = fieldwork.record, fieldwork.strata
     name = size.name if size is not None else None if record is None else size_name(record)
@@ -200,7 +209,7 @@ def _reach(fieldwork: Fieldwork, population: Population | None, size: Variable |
 
 
 def domain_books(
-    request: EstimateRequest, fieldwork: Fieldwork, x: Variable | None, domains: Groups
+    request: EstimateRequest, fieldwork: Fieldwork, x: SampleVariable | None, domains: Groups
 ) -> list[Book]:
     """One for each domain, still without its rows."""
     is_gamma, population = request.bounds_amounts, None
@@ -210,7 +219,7 @@ def domain_books(
         if request.estimator is None and not is_gamma:
             notify("frame has no effect here: it serves an estimator, or a gamma limit on amounts.")
         else:
-            population = Population(
+            population = SampledFrame(
                 request.frame, fieldwork.record, fieldwork.strata, fieldwork.name_in_frame
             )
     book = _reach(fieldwork, population, x) if is_gamma else Book()
@@ -221,7 +230,7 @@ def domain_books(
     return [book._replace(total=total, size=size) for total, size in pairs]
 
 
-def check_book_total(domain: Domain, x: Floats, x_total: float) -> None:
+def check_book_total(domain: SampleDomain, x: Floats, x_total: float) -> None:
     """A wrong x_total moves the estimate and leaves no trace in its standard error."""
     estimated = domain.total(x)
     reach = -float(stdtrit(max(domain.sampled_df, 1), _IMPLAUSIBLE))

@@ -12,7 +12,7 @@ from .book import Book
 from .doubts import Doubt
 from .intervals import level
 from .request import Statistic
-from .variance import Domain
+from .variance import SampleDomain
 
 Doubted = tuple[float, float, tuple[Doubt, ...]]  # limits, and what to know of them
 
@@ -25,7 +25,7 @@ def _gamma(share: float, mean: float, variance: float) -> float:
     return float(gammaincinv(mean**2 / variance, share)) * variance / mean if variance > 0 else 0.0
 
 
-def gamma_limits(request: Statistic, domain: Domain, y: Floats, book: Book) -> Doubted:
+def gamma_limits(request: Statistic, domain: SampleDomain, y: Floats, book: Book) -> Doubted:
     """Fay and Feuer (1997), for a total of amounts between 0 and x.
 
     With z the weighted amounts in the sampled strata, and w the greatest that one more could be,
@@ -59,7 +59,7 @@ def gamma_limits(request: Statistic, domain: Domain, y: Floats, book: Book) -> D
     return low, high, tuple(doubts)
 
 
-def _require_known_size(domain: Domain, book: Book, figure: str, other_stat: str) -> None:
+def _require_known_size(domain: SampleDomain, book: Book, figure: str, other_stat: str) -> None:
     if not domain.has_known_size or book.in_scope is not None:
         raise InputError(
             f"A gamma limit for a {figure} needs a known number of units, and here that number is "
@@ -67,7 +67,9 @@ def _require_known_size(domain: Domain, book: Book, figure: str, other_stat: str
         )
 
 
-def gamma_limits_of_marks(request: Statistic, domain: Domain, y: Floats, book: Book) -> Doubted:
+def gamma_limits_of_marks(
+    request: Statistic, domain: SampleDomain, y: Floats, book: Book
+) -> Doubted:
     """Gamma limits for the count or the share of yes, each of which is an amount of 1."""
     ones = Book(largest=np.ones(len(domain.sampling.size)))
     if request.stat == "count":
@@ -80,7 +82,7 @@ def gamma_limits_of_marks(request: Statistic, domain: Domain, y: Floats, book: B
     return (low, high, doubts) if is_yes_rarer else (1 - high, 1 - low, doubts)
 
 
-def _rests_on_few(domain: Domain, y: Floats, variance: float) -> bool:
+def _rests_on_few(domain: SampleDomain, y: Floats, variance: float) -> bool:
     """Whether one more unit would sway a share's variance, in a stratum where an answer is rare.
 
     A sample that happens to hold fewer such units is further off and claims a smaller variance.
@@ -93,7 +95,7 @@ def _rests_on_few(domain: Domain, y: Floats, variance: float) -> bool:
 
 
 def beta_limits(
-    request: Statistic, domain: Domain, y: Floats, share: float, variance: float
+    request: Statistic, domain: SampleDomain, y: Floats, share: float, variance: float
 ) -> Doubted:
     """Korn and Graubard (1998): Clopper and Pearson's limits, at the effective sample size.
 

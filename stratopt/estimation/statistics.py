@@ -18,7 +18,7 @@ from .intervals import level, limits, multiplier
 from .rare_errors import beta_limits, gamma_limits, gamma_limits_of_marks
 from .request import Statistic
 from .thin_evidence import shows_no_variation, thin_evidence
-from .variance import Domain
+from .variance import SampleDomain
 
 _ROUNDING = 1e-14  # relative to the estimate, a standard error this small is rounding error
 _TIE = 1e-12  # a cumulative share this near to the one sought reaches it
@@ -37,7 +37,7 @@ class Figure:
     df: float | None = None  # where it is not the domain's own
 
 
-class Linear(NamedTuple):
+class Linearised(NamedTuple):
     estimate: float
     scores: Floats  # their estimated total varies as the estimate does
     slope: float  # how far a score moves with its y
@@ -52,7 +52,7 @@ def refusing_overflow() -> Iterator[None]:
         raise InputError("The values are too large to square. Use larger units.") from None
 
 
-def figures(request: Statistic, domain: Domain, y: Floats, book: Book) -> list[Figure]:
+def figures(request: Statistic, domain: SampleDomain, y: Floats, book: Book) -> list[Figure]:
     """One figure, or one for each quantile. `y` holds the domain's rows only."""
     if not len(y) or (book.in_scope is not None and not book.in_scope.any()):
         return [Figure(doubts=(Doubt.NO_UNITS,))] * (len(request.quantiles) or 1)
@@ -73,7 +73,7 @@ def figures(request: Statistic, domain: Domain, y: Floats, book: Book) -> list[F
 
 
 def _judged(
-    request: Statistic, domain: Domain, y: Floats, book: Book, figure: Figure, slope: float
+    request: Statistic, domain: SampleDomain, y: Floats, book: Book, figure: Figure, slope: float
 ) -> Figure:
     """With limits for rare errors, or else with what is doubtful about the usual ones."""
     if figure.se > 0 and shows_no_variation(request, domain, y, book):
@@ -94,16 +94,16 @@ def _judged(
     return replace(figure, low=low, high=high, doubts=doubts)
 
 
-def _plain(stat: str, domain: Domain, y: Floats) -> Linear:
+def _plain(stat: str, domain: SampleDomain, y: Floats) -> Linearised:
     if stat in ("total", "count"):
-        return Linear(domain.total(y), y, 1.0)
+        return Linearised(domain.total(y), y, 1.0)
     if stat == "variance":
         y = (y - domain.mean(y)) ** 2 * (len(y) / (len(y) - 1))
     mean = domain.mean(y)
-    return Linear(mean, (y - mean) / domain.size, 1 / domain.size)
+    return Linearised(mean, (y - mean) / domain.size, 1 / domain.size)
 
 
-def _against(request: Statistic, domain: Domain, y: Floats, book: Book) -> Linear | None:
+def _against(request: Statistic, domain: SampleDomain, y: Floats, book: Book) -> Linearised | None:
     """A ratio, or a mean or total that the known total of x improves."""
     x, known = book.x, book.total or 0.0
     assert x is not None
@@ -118,10 +118,10 @@ def _against(request: Statistic, domain: Domain, y: Floats, book: Book) -> Linea
         ratio = y_total / x_total
         scores = (y - ratio * x) / x_total
         if request.estimator is None:
-            return Linear(ratio, scores, 1 / x_total)
+            return Linearised(ratio, scores, 1 / x_total)
         total, scores, slope = ratio * known, scores * known, known / x_total
     if request.stat == "total":
-        return Linear(total, scores, slope)
+        return Linearised(total, scores, slope)
     size = book.size or domain.size
     if book.in_scope is not None:  # the number of units is estimated, and adds its own error
         share = domain.mean(book.in_scope)
@@ -132,10 +132,10 @@ def _against(request: Statistic, domain: Domain, y: Floats, book: Book) -> Linea
         scores = scores - total / size * size_scores
     elif book.size is None and len(y) < len(domain.sampling.codes) and not domain.has_known_size:
         scores = scores - total / size
-    return Linear(total / size, scores / size, slope / size)
+    return Linearised(total / size, scores / size, slope / size)
 
 
-def _slope(domain: Domain, y: Floats, x: Floats) -> float:
+def _slope(domain: SampleDomain, y: Floats, x: Floats) -> float:
     """The combined slope, which has the least estimated variance; 0 where x explains nothing."""
     variance = domain.variance(x)
     if math.sqrt(variance) <= _ROUNDING * domain.total(np.abs(x)):
@@ -143,7 +143,7 @@ def _slope(domain: Domain, y: Floats, x: Floats) -> float:
     return domain.covariance(y, x) / variance
 
 
-def _figure(request: Statistic, domain: Domain, linear: Linear) -> Figure:
+def _figure(request: Statistic, domain: SampleDomain, linear: Linearised) -> Figure:
     estimate, scores, slope = linear
     if domain.is_census:
         return Figure(estimate, 0.0, estimate, estimate)
@@ -163,7 +163,7 @@ def _figure(request: Statistic, domain: Domain, linear: Linear) -> Figure:
     return Figure(estimate, se, *limits(request, domain.df, estimate, se), deff, doubts)
 
 
-def _df_doubts(request: Statistic, domain: Domain, effective_df: float) -> tuple[Doubt, ...]:
+def _df_doubts(request: Statistic, domain: SampleDomain, effective_df: float) -> tuple[Doubt, ...]:
     usual, doubts = multiplier(request, domain.df), []
     if request.interval != "normal":
         if domain.df == 0:
@@ -189,7 +189,7 @@ class _Distribution:
 
 
 def _quantile(
-    request: Statistic, domain: Domain, y: Floats, distribution: _Distribution, share: float
+    request: Statistic, domain: SampleDomain, y: Floats, distribution: _Distribution, share: float
 ) -> Figure:
     """Woodruff: an interval for the share at or below the estimate, read back as values."""
     estimate = distribution.quantile(share)

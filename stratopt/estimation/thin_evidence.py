@@ -7,7 +7,7 @@ from stratopt.base.array_types import Floats
 from .book import Book
 from .doubts import Doubt
 from .request import MARKS, Statistic
-from .variance import Domain
+from .variance import SampleDomain
 
 _EXACT = 1e-12  # relative
 # How many standard errors one differing unit, in a stratum that showed none, would be worth.
@@ -16,7 +16,7 @@ _NOTICED, _NO_INTERVAL = 2, 20
 _RARE_AMOUNTS, _RARE_ANSWERS, _RARE_SHARE = 40, 10, 0.2
 
 
-def shows_no_variation(request: Statistic, domain: Domain, y: Floats, book: Book) -> bool:
+def shows_no_variation(request: Statistic, domain: SampleDomain, y: Floats, book: Book) -> bool:
     """In the strata that were sampled.
 
     A standard error can still be above 0, since take-all units move a ratio or a domain's mean.
@@ -32,7 +32,7 @@ def shows_no_variation(request: Statistic, domain: Domain, y: Floats, book: Book
     return bool((np.abs(y - ratio * x) <= _EXACT * np.abs(y)).all())
 
 
-def _hidden_effect(domain: Domain, values: Floats, x: Floats | None) -> float:
+def _hidden_effect(domain: SampleDomain, values: Floats, x: Floats | None) -> float:
     """The most that one unit would add to the total, if it differed in a stratum where none does.
 
     It is taken to differ by as little as any value in the sample does; and, where it has a size
@@ -61,7 +61,7 @@ def _hidden_effect(domain: Domain, values: Floats, x: Floats | None) -> float:
 
 
 def thin_evidence(
-    request: Statistic, domain: Domain, y: Floats, book: Book, se_of_total: float
+    request: Statistic, domain: SampleDomain, y: Floats, book: Book, se_of_total: float
 ) -> list[Doubt]:
     if request.stat == "variance" or book.is_y:
         return []

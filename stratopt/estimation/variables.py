@@ -9,7 +9,7 @@ import pandas as pd
 from stratopt.base.array_types import Mask
 from stratopt.base.checks import as_list
 from stratopt.base.errors import InputError
-from stratopt.fieldwork.variables import Variable, categories, numeric_variable
+from stratopt.fieldwork.variables import SampleVariable, categories, numeric_variable
 from stratopt.frames.columns import find_column
 from stratopt.frames.labels import group_rows
 from stratopt.frames.units import flags
@@ -17,13 +17,13 @@ from stratopt.frames.units import flags
 from .request import TABLES
 
 
-def _yes_or_no(frame: pd.DataFrame, name: Hashable) -> Variable:
+def _yes_or_no(frame: pd.DataFrame, name: Hashable) -> SampleVariable:
     groups = group_rows(frame, [name])
     try:
         answers = flags([label for (label,) in groups.labels], f"Column {groups.names[0]!r}")
     except InputError as error:
         raise InputError(f"{error} For the share of each category, use stat='table'.") from None
-    return Variable(groups.names[0], np.append(answers, np.nan)[groups.codes])
+    return SampleVariable(groups.names[0], np.append(answers, np.nan)[groups.codes])
 
 
 def variable_names(y: Any) -> list[Hashable]:
@@ -35,7 +35,7 @@ def variable_names(y: Any) -> list[Hashable]:
 
 def read_variables(
     frame: pd.DataFrame, names: list[Hashable], stat: str, responded: Mask | None = None
-) -> Iterator[Variable]:
+) -> Iterator[SampleVariable]:
     """Each column in turn; for a table, all of them crossed. Only respondents' cells are read."""
     if responded is not None and not responded.all():
         frame = frame.copy(deep=False)

@@ -16,7 +16,7 @@ class Spread(NamedTuple):
     df: float  # Satterthwaite's (1946), from the strata's parts of the variance
 
 
-class Domain:
+class SampleDomain:
     """Some rows of a sample. The other rows count as zeros, so the domain's size is random."""
 
     def __init__(self, sampling: Sampling, rows: Ints, within_strata: bool = False) -> None:

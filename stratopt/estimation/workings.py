@@ -20,7 +20,7 @@ from stratopt.base.notices import collected, notify
 from stratopt.fieldwork.answer_columns import is_blank
 from stratopt.fieldwork.outcomes import RESPONDED
 from stratopt.fieldwork.unit_check import unit_names
-from stratopt.fieldwork.variables import Variable
+from stratopt.fieldwork.variables import SampleVariable
 from stratopt.fieldwork.weighting_steps import group_sums
 from stratopt.fieldwork.weights import Fieldwork, Weighted
 from stratopt.files.write.cell_text import json_value, plain
@@ -90,7 +90,7 @@ def _options(request: EstimateRequest) -> dict[str, Any]:
 
 
 def errors_found(
-    request: EstimateRequest, fieldwork: Fieldwork, variable: Variable, weighted: Weighted
+    request: EstimateRequest, fieldwork: Fieldwork, variable: SampleVariable, weighted: Weighted
 ) -> list[dict[str, Any]]:
     """By stratum and by item, where y is plainly an audit's errors or its audited values."""
     size, groups = fieldwork.size, fieldwork.strata.groups

@@ -15,7 +15,7 @@ from stratopt.frames.units import rows_text
 
 from .drawn_strata import DrawnStrata
 from .unit_check import SAME_SIZE, Record, column_if_any, size_name
-from .variables import Variable
+from .variables import SampleVariable
 
 
 class StratumBook(NamedTuple):
@@ -52,7 +52,9 @@ def _rounding(values: Floats) -> float:
     return next((0.5 / 10**k for k in range(9) if (known.round(k) == known).all()), 0.0)
 
 
-def edited_strata(record: Record | None, strata: DrawnStrata, x: Variable, is_drawn: Mask) -> Ints:
+def edited_strata(
+    record: Record | None, strata: DrawnStrata, x: SampleVariable, is_drawn: Mask
+) -> Ints:
     """The numbers of those that have every drawn row, but no longer the sizes that were drawn."""
     size = (record or {}).get("size", {})
     if strata.numbers is None or size.get("column") != x.name or "sampled" not in size:
@@ -82,7 +84,7 @@ def follows_strata(domains: Groups, strata: DrawnStrata, record: Record | None) 
     return len(pairs) == len(strata.size)
 
 
-class Population:
+class SampledFrame:
     """The frame that a sample was drawn from, less the rows that had no chance.
 
     Its methods take the names that columns have in the sample.
@@ -162,7 +164,7 @@ class Population:
             if len(rows)
         }
 
-    def strangers(self, x: Variable, domains: Groups) -> Mask:
+    def strangers(self, x: SampleVariable, domains: Groups) -> Mask:
         """The sample's rows whose x no unit of the frame has, in their domain."""
         values, found = self.values(x.name), np.zeros(len(x.values), np.bool_)
         rounding = _rounding(x.values)

@@ -10,7 +10,7 @@ from .book_values import recorded_book
 from .drawn_strata import DrawnStrata
 from .known_sizes import row_counts
 from .unit_check import Record, unit_names
-from .variables import Variable
+from .variables import SampleVariable
 
 _NAMED = 20
 
@@ -20,7 +20,7 @@ def take_all_gaps(
     record: Record | None,
     strata: DrawnStrata,
     absent: Mask,
-    size: Variable | None,
+    size: SampleVariable | None,
 ) -> str | None:
     """A sentence that names them, the largest first, with their shares of the size variable."""
     codes, whole = strata.groups.codes, strata.size == strata.drawn

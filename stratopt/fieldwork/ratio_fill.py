@@ -13,12 +13,12 @@ from stratopt.frames.units import rows_text
 
 from .known_sizes import named, row_counts
 from .sampling_weights import Sampling
-from .variables import Variable
+from .variables import SampleVariable
 from .weighting_steps import RatioFill
 
 
 def fill_by_ratio(
-    y: Floats, size: Variable, strata: Groups, sampling: Sampling, donors: Mask, gaps: Mask
+    y: Floats, size: SampleVariable, strata: Groups, sampling: Sampling, donors: Mask, gaps: Mask
 ) -> tuple[Floats, list[RatioFill]]:
     """y with its gaps filled, and the steps that allow for that."""
     if (bad := (donors | gaps) & ~(np.isfinite(size.values) & (size.values >= 0))).any():

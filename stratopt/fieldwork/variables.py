@@ -16,7 +16,7 @@ from stratopt.frames.units import find_missing, rows_text
 
 
 @dataclass(frozen=True)
-class Variable:
+class SampleVariable:
     name: str
     values: Floats  # NaN where missing; for a table, the number of each row's cell
     cells: Groups | None = None
@@ -26,16 +26,16 @@ class Variable:
         return f"Column {self.name!r}"
 
 
-def numeric_variable(frame: pd.DataFrame, name: Hashable) -> Variable:
-    return Variable(str(find_column(frame, name)), numeric_column(frame, name))
+def numeric_variable(frame: pd.DataFrame, name: Hashable) -> SampleVariable:
+    return SampleVariable(str(find_column(frame, name)), numeric_column(frame, name))
 
 
-def categories(groups: Groups) -> Variable:
+def categories(groups: Groups) -> SampleVariable:
     codes = np.where(groups.codes < 0, np.nan, groups.codes)
-    return Variable(label_text(groups.names), codes, groups)
+    return SampleVariable(label_text(groups.names), codes, groups)
 
 
-def find_gaps(variables: list[Variable], missing: str, stat: str, among: Mask) -> Mask:
+def find_gaps(variables: list[SampleVariable], missing: str, stat: str, among: Mask) -> Mask:
     """Those of some rows that lack any of these variables; an error unless a treatment was chosen.
 
     The ratio treatment fills in the first variable alone.

@@ -26,7 +26,7 @@ from .remeasured import remeasured_columns
 from .request import FILLED_STATS, SingleUnit, Treatment, Weighting
 from .sampling_weights import Sampling
 from .unit_check import column_if_any, size_name
-from .variables import Variable, find_gaps, numeric_variable
+from .variables import SampleVariable, find_gaps, numeric_variable
 from .weighting_steps import Refusals, Step
 
 _SINGLE_UNIT_EFFECTS = {
@@ -144,7 +144,7 @@ class Fieldwork:
         return outcome
 
     @cached_property
-    def size(self) -> Variable | None:
+    def size(self) -> SampleVariable | None:
         """The size variable, if the sample has it."""
         if self._size is not None:
             return self._read_size()
@@ -154,7 +154,7 @@ class Fieldwork:
         except InputError:
             return None
 
-    def _read_size(self) -> Variable | None:
+    def _read_size(self) -> SampleVariable | None:
         """Under the name that it has in the frame, which a file may have changed."""
         name = None if self.record is None else size_name(self.record)
         design_column = column_if_any(self.frame, name)
@@ -171,7 +171,7 @@ class Fieldwork:
 
     def weigh(
         self,
-        variables: list[Variable],
+        variables: list[SampleVariable],
         stat: str,
         single_unit: SingleUnit | None,
         *,
@@ -225,7 +225,7 @@ class Fieldwork:
             "stratum_size",
         ]
 
-    def _filled(self, y: Variable, gaps: Mask, outside: Mask) -> tuple[Sampling, Floats]:
+    def _filled(self, y: SampleVariable, gaps: Mask, outside: Mask) -> tuple[Sampling, Floats]:
         strata = self.strata
         sampling = Sampling(strata.groups.codes, strata.size, strata.drawn, fpc=self._fpc)
         if self.size is None:

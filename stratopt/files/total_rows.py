@@ -24,7 +24,7 @@ from .totals.glance import SHORT, condensed, excerpt, shows_totals, windows
 from .totals.journals import may_be_credits
 from .totals.lone_total import lone_total
 from .totals.marks import TOTAL_LABEL
-from .totals.search import Totals, find_totals
+from .totals.search import TotalRows, find_totals
 
 TotalsRule = Literal["warn", "drop", "drop_sums"]
 
@@ -68,7 +68,7 @@ def settle_totals(
         if not found and len(kept) < len(table):
             subset = {key: take(column, kept) for key, column in columns.items()}
             if found_in_subset := _search(subset, conventions, drop):
-                found = Totals(
+                found = TotalRows(
                     kept[found_in_subset.rows], found_in_subset.column, kept[found_in_subset.alike]
                 )
                 is_in_doubt = rule == "drop" and may_be_credits(found_in_subset, subset)
@@ -168,12 +168,14 @@ def _doubts(numbers: list[int]) -> list[str]:
     ]
 
 
-def _among(found: Totals, kept: Ints) -> Totals | None:
+def _among(found: TotalRows, kept: Ints) -> TotalRows | None:
     rows, alike = (positions[np.isin(positions, kept)] for positions in (found.rows, found.alike))
-    return Totals(rows, found.column, alike) if len(rows) else None
+    return TotalRows(rows, found.column, alike) if len(rows) else None
 
 
-def _search(columns: Mapping[int, Column], conventions: Conventions, drop: bool) -> Totals | None:
+def _search(
+    columns: Mapping[int, Column], conventions: Conventions, drop: bool
+) -> TotalRows | None:
     count = len(next(iter(columns.values()), ()))
     labelled = _labelled(columns, count)
     amounts, lone = {}, []
@@ -205,7 +207,7 @@ def _blanks(columns: Mapping[int, Column]) -> list[Mask]:
 
 def _plain_total(
     columns: list[tuple[int, Floats, tuple[int, int] | None]], labelled: Mask | None
-) -> Totals | None:
+) -> TotalRows | None:
     """What is too little to prove a total, but enough for one who says that there are some."""
     if any(lone and lone[1] > 1 for _, _, lone in columns):
         return None  # with it would go the only sign of the subtotals
@@ -217,7 +219,7 @@ def _plain_total(
                 row for row in (0, len(values) - 1) if labelled[row] and abs(values[row]) == largest
             ]
         if rows:
-            return Totals(np.array(rows[-1:]), key, np.empty(0, np.int64))
+            return TotalRows(np.array(rows[-1:]), key, np.empty(0, np.int64))
     return None
 
 

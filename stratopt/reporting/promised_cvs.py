@@ -16,12 +16,12 @@ from stratopt.frames.labels import label_key, label_text
 from . import markup
 from .estimate_sections import Estimates, label_names
 
-Domain = frozenset[tuple[str, str]]  # each label with its column; empty for the whole population
+DomainKey = frozenset[tuple[str, str]]  # each label with its column; empty for the whole population
 
 
 class Achieved(NamedTuple):
     y: str
-    domain: Domain
+    domain: DomainKey
     cv: float
 
 
@@ -62,7 +62,7 @@ def _variables(planned: list[Any], estimated: list[str]) -> dict[Any, list[str]]
 
 def promises(design: Design, tables: Sequence[Estimates]) -> tuple[list[Promise], int]:
     """Those that have an estimate, the worst first, and the number that have none."""
-    achieved: dict[tuple[str, Domain], float] = {}
+    achieved: dict[tuple[str, DomainKey], float] = {}
     for y, domain, cv in _achieved(tables):
         achieved.setdefault((y, domain), cv)
     rows = [row for row in limit_rows(design) if row["limit"] or row["cv"]]

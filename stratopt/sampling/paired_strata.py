@@ -14,7 +14,7 @@ from stratopt.frames.labels import label_key
 from .rotation import rotated_starts
 
 
-class Pairs(NamedTuple):
+class StratumPairs(NamedTuple):
     """An item for each pair of a previous and a new stratum that share units."""
 
     stratum: Ints  # the new one, from 0
@@ -41,7 +41,9 @@ def _laid_out(domain: Ints, sizes: Ints) -> tuple[Ints, Floats]:
     return strata, shares.to_numpy(np.float64) + domain[strata]
 
 
-def paired_strata(record: Mapping[str, Any], design: Design, sizes: Ints, wanted: Ints) -> Pairs:
+def paired_strata(
+    record: Mapping[str, Any], design: Design, sizes: Ints, wanted: Ints
+) -> StratumPairs:
     """Pair strata as if each unit kept its rank by size within its domain.
 
     A new stratum whose labels the previous design lacks is paired with itself.
@@ -65,7 +67,7 @@ def paired_strata(record: Mapping[str, Any], design: Design, sizes: Ints, wanted
     new, old, widths = new[has_units], old[has_units], widths[has_units]
 
     is_paired, new_fraction = old_domain[old] == new_domain[new], wanted[new] / sizes[new]
-    return Pairs(
+    return StratumPairs(
         new,
         widths * np.bincount(new_domain, sizes)[new_domain[new]],
         np.where(is_paired, old_fractions[old], new_fraction),

@@ -23,7 +23,7 @@ from stratopt.frames.pieces import Pieces
 
 from .lottery import lottery_columns, make_lottery, tally
 from .moved_numbers import MovedNumbers, keys_and_numbers
-from .paired_strata import Pairs, paired_strata
+from .paired_strata import StratumPairs, paired_strata
 from .plain_hashing import Numbers
 from .request import Draw
 
@@ -40,7 +40,7 @@ class Move(NamedTuple):
     step: Floats
 
 
-def _leaving(pairs: Pairs, shift: Floats) -> float:
+def _leaving(pairs: StratumPairs, shift: Floats) -> float:
     """How many units of the previous sample are expected to leave, if each stratum shifts so."""
     begin = (shift[pairs.stratum] - pairs.old_start) % 1
     end = begin + pairs.new_fraction
@@ -49,7 +49,7 @@ def _leaving(pairs: Pairs, shift: Floats) -> float:
     return float(pairs.units @ (pairs.old_fraction - staying))
 
 
-def _starts(pairs: Pairs, count: int) -> Floats:
+def _starts(pairs: StratumPairs, count: int) -> Floats:
     """For each new stratum, where `rotate` had put the start of most of its sampled units."""
     sampled = np.where(pairs.old_fraction < 1, pairs.units * pairs.old_fraction, 0)
     largest = pd.Series(sampled).groupby(pairs.stratum).idxmax()
@@ -58,7 +58,7 @@ def _starts(pairs: Pairs, count: int) -> Floats:
     return starts
 
 
-def _steps(pairs: Pairs, starts: Floats, share: float) -> Floats:
+def _steps(pairs: StratumPairs, starts: Floats, share: float) -> Floats:
     """How far each stratum moves on: by `share` of its previous sampling fraction.
 
     All move less where the new strata and sample sizes already remove units, so that `share`
@@ -79,7 +79,9 @@ def _steps(pairs: Pairs, starts: Floats, share: float) -> Floats:
     return np.asarray(low * fractions)
 
 
-def _planned_move(pairs: Pairs, sizes: Ints, wanted: Ints, share: float, rounds: int) -> Move:
+def _planned_move(
+    pairs: StratumPairs, sizes: Ints, wanted: Ints, share: float, rounds: int
+) -> Move:
     starts = _starts(pairs, len(sizes))
     step = _steps(pairs, starts, share)
     # How far the sample reaches among the numbers is random, so the head has room to spare.

@@ -22,9 +22,9 @@ from stratopt.estimation.intervals import keep_side
 from stratopt.estimation.request import TABLES, Stat, Statistic
 from stratopt.estimation.statistics import Figure, figures, refusing_overflow
 from stratopt.estimation.variables import read_variables, variable_names
-from stratopt.estimation.variance import Domain
+from stratopt.estimation.variance import SampleDomain
 from stratopt.fieldwork.sampling_weights import Sampling
-from stratopt.fieldwork.variables import Variable, categories, numeric_variable
+from stratopt.fieldwork.variables import SampleVariable, categories, numeric_variable
 from stratopt.fieldwork.weights import report_single_units
 from stratopt.frames.columns import as_frame
 from stratopt.frames.labels import Groups, group_rows, label_columns, label_text
@@ -194,7 +194,7 @@ def _notice_model(design: Design, y: str) -> None:
     notify(text)
 
 
-def _check_complete(variables: list[Variable], inside: Mask) -> None:
+def _check_complete(variables: list[SampleVariable], inside: Mask) -> None:
     for variable in variables:
         if (unknown := inside & ~np.isfinite(variable.values)).any():
             raise InputError(
@@ -209,7 +209,7 @@ def _true_values(request: Statistic, values: _Values, rows: Ints) -> list[float]
     if not len(rows):
         return []
     size = np.array([float(len(rows))])
-    census = Domain(Sampling(np.zeros(len(rows), np.int64), size, size), np.arange(len(rows)))
+    census = SampleDomain(Sampling(np.zeros(len(rows), np.int64), size, size), np.arange(len(rows)))
     plain = replace(request, estimator=None, x=None) if request.estimator else request
     book = Book(None if values.x is None else values.x[rows])
     truths = [figure.estimate for figure in figures(plain, census, values.y[rows], book)]
@@ -243,14 +243,14 @@ def _repeat(
     cells = np.unique((scheme.stratum * len(books) + domains.codes)[domains.codes >= 0])
     within_strata = bool(domains.names) and len(cells) == len(np.unique(cells // len(books)))
     found: list[list[list[Figure]]] = [[] for _ in books]
-    whole = Domain(sampling, np.arange(len(sampling.codes)))  # the same in every draw
+    whole = SampleDomain(sampling, np.arange(len(sampling.codes)))  # the same in every draw
     for done, seed in enumerate(seeds):
         tell(f"Drawing {scheme.name} samples", done / len(seeds))
         rows = scheme.pick(seed)
         drawn = [whole]
         if domains.names:
             members = replace(domains, codes=domains.codes[rows]).positions()
-            drawn = [Domain(sampling, positions, within_strata) for positions in members]
+            drawn = [SampleDomain(sampling, positions, within_strata) for positions in members]
         for domain, book, results in zip(drawn, books, found, strict=True):
             frame_rows = rows[domain.rows]
             known = book._replace(x=None if x is None else x[frame_rows])

@@ -117,7 +117,7 @@ def _parse(text: pa.ChunkedArray, decimal: str | None, na_values: Sequence[str])
         plain.whole or decimal == "." or (not decimal and not na_values and _shows_a_point(text))
     ):
         return Parsed(without_codes(plain.values, na_values), plain.whole, plain.identifiers)
-    return _Cells(text, na_values).parse(decimal)
+    return _DistinctCells(text, na_values).parse(decimal)
 
 
 def numeric_codes(na_values: Sequence[str]) -> list[float]:
@@ -138,12 +138,12 @@ def shown_mark(text: pa.ChunkedArray, na_values: Sequence[str] = ()) -> str | No
     """The decimal mark that a column's numbers prove, if they agree on one."""
     if read_plain(text, pa.array(BLANKS)) is not None and not na_values:
         return "." if _shows_a_point(text) else None
-    cells = _Cells(text, na_values)
+    cells = _DistinctCells(text, na_values)
     shown = [mark for mark, rows in cells.proofs.items() if rows.any()]
     return shown[0] if len(shown) == 1 else None
 
 
-class _Cells:
+class _DistinctCells:
     """A column's distinct cells, each split into its digits and what surrounds them."""
 
     def __init__(self, text: pa.ChunkedArray, na_values: Sequence[str]) -> None:
@@ -286,6 +286,6 @@ class _Cells:
 
 def telling_cells(text: pa.ChunkedArray) -> list[str]:
     """A few cells that show all that a part of a column says about its decimal mark."""
-    cells = _Cells(text, ())
+    cells = _DistinctCells(text, ())
     kinds = (*cells.proofs.values(), cells.ambiguous)
     return [cells.written[int(kind.argmax())].as_py() for kind in kinds if kind.any()]

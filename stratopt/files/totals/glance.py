@@ -4,7 +4,7 @@ import numpy as np
 
 from stratopt.base.array_types import Floats, Ints, Mask
 
-from .outline import Figures, outline
+from .outline import Amounts, outline
 from .sums import NEAR, running, whole_units
 
 _WINDOW, _WINDOWS = 1024, 4
@@ -62,7 +62,7 @@ def shows_totals(values: Floats) -> bool:
     units = whole_units(values)
     if not may_hold_totals(units):
         return False
-    found = (outline(Figures(units, np.isnan(values)), above) for above in (False, True))
+    found = (outline(Amounts(units, np.isnan(values)), above) for above in (False, True))
     return any(
         candidate.coverage > 0.2 and candidate.best_stretch() > _LEAST_EVIDENCE
         for candidate in found

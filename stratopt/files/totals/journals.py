@@ -11,7 +11,7 @@ from stratopt.files.numbers.localised import matching
 from stratopt.files.raw_table import Column, as_strings, take
 
 from .marks import TOTAL_LABEL, find_mark
-from .search import Totals
+from .search import TotalRows
 
 _SIDES = ({"d", "c"}, {"dr", "cr"}, {"s", "h"}, {"deb", "cre"}, {"sol", "hab"}, {"deb", "hab"})
 _LOOKED_AT = 2000  # of the sums, and as many of the other rows
@@ -28,7 +28,7 @@ def _has_sides(column: Column, sums: Ints, others: Ints) -> bool:
     return sides in _SIDES and matching(cells[: len(sums)], r"\S").mean() > 0.5
 
 
-def may_be_credits(found: Totals, columns: Mapping[int, Column]) -> bool:
+def may_be_credits(found: TotalRows, columns: Mapping[int, Column]) -> bool:
     """Whether nothing tells these sums from the lines of a journal."""
     is_other = np.ones(len(columns[found.column]), np.bool_)
     is_other[found.rows] = False

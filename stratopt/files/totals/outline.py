@@ -24,13 +24,13 @@ _PRECISE = 3000  # a total of so many units is not matched twice by chance
 _USUAL_DIVISOR = 1.0  # two whole numbers seldom share a divisor whose log is more
 
 
-class Figures(NamedTuple):
+class Amounts(NamedTuple):
     units: Ints
     missing: Mask  # or otherwise no total
     marked: Mask | None = None  # the rows that look like totals; if given, only they are
 
-    def take(self, rows: Ints | slice) -> "Figures":
-        return Figures._make(None if array is None else array[rows] for array in self)
+    def take(self, rows: Ints | slice) -> "Amounts":
+        return Amounts._make(None if array is None else array[rows] for array in self)
 
 
 @dataclass
@@ -56,7 +56,7 @@ class Outline:
         return float((sums - np.minimum.accumulate(sums)).max())
 
 
-def outline(figures: Figures, above: bool) -> Outline | None:
+def outline(figures: Amounts, above: bool) -> Outline | None:
     """With the lowest totals `above` their parts, or below. Higher ones may be on either side."""
     rows = np.arange(len(figures.units))[:: -1 if above else 1]
     figures = figures.take(slice(None, None, -1 if above else 1))
@@ -85,7 +85,7 @@ def _inside(sums: Sums, count: int) -> Mask:
     return np.asarray(np.cumsum(steps[:-1]) > 0)
 
 
-def _lowest_sums(figures: Figures) -> Sums:
+def _lowest_sums(figures: Amounts) -> Sums:
     units, missing, marked = figures
     if marked is not None:
         sums = _marked_sums(figures, marked)
@@ -99,7 +99,7 @@ def _lowest_sums(figures: Figures) -> Sums:
     return _best_tiling(units, sums, _rough_gains(units, sums))
 
 
-def _marked_sums(figures: Figures, marked: Mask) -> Sums:
+def _marked_sums(figures: Amounts, marked: Mask) -> Sums:
     """Also the marked rows that sum nothing but zeros, or parts of which some are withheld."""
     units, missing, _ = figures
     exact = find_sums(units, marked & ~missing, trusted=True)
@@ -187,7 +187,7 @@ def _best_tiling(units: Ints, sums: Sums, gains: Floats) -> Sums:
     return sums.take(np.array(chosen[-2::-1], np.int64) - 1)
 
 
-def _add_levels(found: Outline, figures: Figures, tops: Ints) -> Ints:
+def _add_levels(found: Outline, figures: Amounts, tops: Ints) -> Ints:
     """Find totals of totals among `tops`, the rows that are no parts; return those that remain."""
     for _ in range(_MOST_LEVELS):
         for rows in (tops, tops[::-1]):
@@ -203,7 +203,7 @@ def _add_levels(found: Outline, figures: Figures, tops: Ints) -> Ints:
     return _without_summary(found, figures.units, tops)
 
 
-def _higher_sums(figures: Figures, is_total: Mask) -> Sums:
+def _higher_sums(figures: Amounts, is_total: Mask) -> Sums:
     units, missing, marked = figures
     sums = find_sums(units, ~missing & ~is_total)
     totals = running(is_total & (units != 0))
@@ -243,7 +243,7 @@ def _loose_rows(found: Outline, units: Ints, tops: Ints) -> Mask:
     return loose
 
 
-def _judge_gaps(found: Outline, figures: Figures, lowest: Sums, gains: Floats, loose: Mask) -> None:
+def _judge_gaps(found: Outline, figures: Amounts, lowest: Sums, gains: Floats, loose: Mask) -> None:
     """Charge for the loose rows, and strike out weak sums among them."""
     counts = running(loose)
     found.coverage = 1 - counts[-1] / max(1, np.count_nonzero(figures.units))

@@ -12,7 +12,7 @@ from stratopt.files.raw_table import Column
 
 from .glance import may_hold_totals
 from .marks import find_mark
-from .outline import SMALL, Figures, Outline, outline
+from .outline import SMALL, Amounts, Outline, outline
 from .running_totals import with_running_totals
 from .sums import whole_units
 
@@ -23,7 +23,7 @@ _NESTED = 1.5  # one level of totals holds its parts once, and two levels twice
 _TRIED = 3  # outlines for which a mark is sought
 
 
-class Totals(NamedTuple):
+class TotalRows(NamedTuple):
     rows: Ints
     column: int  # whose arithmetic shows them
     alike: Ints  # rows that look like them, and are no sums
@@ -43,13 +43,13 @@ def find_totals(
     columns: Mapping[int, Column],
     labelled: Mask | None = None,
     blanks: Sequence[Mask] = (),
-) -> Totals | None:
+) -> TotalRows | None:
     """`columns` may show what marks the totals; `labelled` rows say that they are totals.
 
     `blanks` are the rows without a label in some columns. Such totals may be few and far between.
     """
     figures = {
-        key: Figures(whole_units(values), np.isnan(values)) for key, values in amounts.items()
+        key: Amounts(whole_units(values), np.isnan(values)) for key, values in amounts.items()
     }
     plain = [
         _Trial(found.evidence, key, above, found)
@@ -83,14 +83,14 @@ def find_totals(
     is_agreed = any(k.column == best.column and k.evidence > k.found.evidence for k in plain)
     if not totals.any():
         return None
-    return Totals(np.flatnonzero(totals), best.column, alike, bool(is_nested or is_agreed))
+    return TotalRows(np.flatnonzero(totals), best.column, alike, bool(is_nested or is_agreed))
 
 
 def _is_enough(trial: _Trial) -> bool:
     return trial.evidence >= (_ENOUGH_WITH_GAPS if any(trial.found.gaps) else _ENOUGH)
 
 
-def _with_agreement(trials: Sequence[_Trial], figures: Mapping[int, Figures]) -> list[_Trial]:
+def _with_agreement(trials: Sequence[_Trial], figures: Mapping[int, Amounts]) -> list[_Trial]:
     """Columns that show the same totals add up their evidence, unless one is a multiple."""
     groups: dict[bytes, dict[float, float]] = {}
     for trial in trials:
@@ -106,11 +106,11 @@ def _with_agreement(trials: Sequence[_Trial], figures: Mapping[int, Figures]) ->
 
 
 def _marked(
-    figures: Mapping[int, Figures], column: int, above: bool, marked: Mask, bonus: float
+    figures: Mapping[int, Amounts], column: int, above: bool, marked: Mask, bonus: float
 ) -> _Trial | None:
     """The outline in which totals have the mark, if most rows that have it are totals."""
     units, missing, _ = figures[column]
-    found = outline(Figures(units, missing, marked), above)
+    found = outline(Amounts(units, missing, marked), above)
     count, present = int((marked & ~missing).sum()), int((~missing).sum())
     if found is None or count == present or 2 * (found.totals & marked).sum() < count:
         return None
