@@ -99,7 +99,8 @@ def _estimate(request: EstimateRequest) -> tuple[pd.DataFrame, Fieldwork, list[d
     )
     books = domain_books(request, fieldwork, x, domains)
     needed = [*([x] if x is not None and request.is_against_x else []), categories(domains)]
-    rows, errors, inner_names = [], [], ["quantile"] * (stat == "quantile")
+    rows, errors = [], []
+    inner_names = ["quantile"] if stat == "quantile" else []
     variables = read_variables(frame, names, stat, fieldwork.outcome == RESPONDED)
     for name, variable in zip(names, variables, strict=False):  # a table crosses them into one
         if variable.cells is not None:

@@ -149,7 +149,7 @@ def _totals(
         if known is None and domains.names:
             _check_sum(fieldwork, name, given)
         differing = [
-            f"{stated:,.12g} against {theirs[text][0]:,.12g}" + f" in {text}" * bool(text)
+            f"{stated:,.12g} against {theirs[text][0]:,.12g}" + (f" in {text}" if text else "")
             for text, stated in given.items()
             if text in theirs and not math.isclose(stated, theirs[text][0], rel_tol=_AGREEING)
         ]

@@ -49,5 +49,6 @@ def take_all_gaps(
             parts.insert(0, f"the rows lost ({percent(abs(rest) / total)} of {size.name})")
             lost[:] = 0
     count = len(rows) + (strata.drawn - row_counts(codes, strata.groups))[whole].sum()
-    parts = ["the rows lost"] * bool(lost.any()) + parts
+    if lost.any():
+        parts.insert(0, "the rows lost")
     return f"No value from {counted(count, 'take-all unit')}: {listing(parts, _NAMED)}."

@@ -27,7 +27,7 @@ class Matches(NamedTuple):
 
 def ids_text(ids: "pd.Series[Any]", rows: Ints) -> str:
     shown = listing(id_texts(ids.iloc[rows[:_NAMED]]).to_pylist(), _NAMED)
-    return shown + f" and {len(rows) - _NAMED:,} more" * (len(rows) > _NAMED)
+    return f"{shown} and {len(rows) - _NAMED:,} more" if len(rows) > _NAMED else shown
 
 
 def _is_integer(ids: "pd.Series[Any]") -> bool:

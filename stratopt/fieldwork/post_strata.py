@@ -75,7 +75,7 @@ def read_post_strata(
     read = partial(sized_groups, frame, columns, known, "post_stratum", request.counts_units)
     groups, size = read(counts)
     if not math.isclose(size.sum(), sizes.sum(), rel_tol=_SAME_SUM):
-        scope = ", all of them in scope" * bool(outside.any())
+        scope = ", all of them in scope" if outside.any() else ""
         notify(
             f"The post-strata hold {size.sum():,.15g} units and the sampled strata "
             f"{sizes.sum():,.15g}. The estimate is for the {size.sum():,.15g}{scope}; check that "

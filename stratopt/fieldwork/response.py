@@ -69,7 +69,7 @@ def notice_response(table: dict[str, list[Any]], titles: list[Any], x: str | Non
     shares = table.get("response_share_of_x", [None] * len(rates))
     each = [
         f"{percent(rates[h])} in stratum {titles[h]}"
-        + f" ({percent(shares[h])} of {x})" * (shares[h] is not None)
+        + ("" if shares[h] is None else f" ({percent(shares[h])} of {x})")
         for h in short[:12]
     ]
     responded = sum(table["responded"])

@@ -112,7 +112,7 @@ def _against_list(frame: pd.DataFrame, record: Record, stratum: Ints | None) -> 
     is_id = units["kind"] == "id"
     if (name := column_if_any(frame, units["column"])) is None:
         unchecked = f"There is no column {units['column']!r}, so the units were not checked. "
-        return Differences(possible=unchecked * is_id)
+        return Differences(possible=unchecked if is_id else "")
     try:
         ours = one_line_each(unit_keys(frame, name, units["kind"]))
     except InputError:  # the sizes are no longer numbers, which matters only if they are used
@@ -144,7 +144,8 @@ def _against_list(frame: pd.DataFrame, record: Record, stratum: Ints | None) -> 
         if _may_be_spares(record, ours, stratum, foreign) and (foreign == surplus).all():
             return Differences(possible=_named(frame, name, foreign, "Not drawn, unless as spares"))
     gone = listed.filter(pa.array(lost)).to_pylist()
-    return Differences(repeats + others, "", f"Lost: {name} {listing(gone, _NAMED)}. " * bool(gone))
+    losses = f"Lost: {name} {listing(gone, _NAMED)}. " if gone else ""
+    return Differences(repeats + others, "", losses)
 
 
 def _has_drawn_sizes(frame: pd.DataFrame, record: Record, stratum: Ints) -> bool:
@@ -195,7 +196,7 @@ def foreign_spares(spares: pd.DataFrame, record: Record, stratum: Ints, last: in
         (_too_high(record, candidate, stratum, last) for candidate in spelled), key=np.count_nonzero
     )
     ids = listing(texts.filter(pa.array(high)).to_pylist(), _NAMED)
-    return f"Spare {ids} does not come next with this sample's seed." * bool(high.any())
+    return f"Spare {ids} does not come next with this sample's seed." if high.any() else ""
 
 
 def _has_fingerprint(frame: pd.DataFrame, record: Record, texts: Texts, stratum: Ints) -> bool:

@@ -57,7 +57,8 @@ def find_gaps(variables: list[SampleVariable], missing: str, stat: str, among: M
         if missing == "reweight":
             notify(f"{cause} The other units of their strata stand for them, as if alike.")
         elif missing == "drop":
-            partial = f", so it is not the whole population's {stat}" * (stat in ("total", "count"))
+            is_sum = stat in ("total", "count")
+            partial = f", so it is not the whole population's {stat}" if is_sum else ""
             notify(f"{cause} The estimate covers only units that would have a value{partial}.")
         elif title != variables[0].title:
             raise InputError(

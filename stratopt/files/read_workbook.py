@@ -77,12 +77,8 @@ def _find_sheet(book: Workbook, request: ReadRequest) -> tuple[str, Sheet, list[
             raise InputError(f"{fault} That is in sheet {quoted(first)}.{able} {way_out}")
         if fault:
             raise fault
-    return (
-        first,
-        sheet,
-        [f"{book.name}: read sheet {quoted(first)}. {way_out}"] * bool(others),
-        False,
-    )
+    notices = [f"{book.name}: read sheet {quoted(first)}. {way_out}"] if others else []
+    return first, sheet, notices, False
 
 
 def _asks_for_columns(request: ReadRequest) -> bool:

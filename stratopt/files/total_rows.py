@@ -125,7 +125,7 @@ def column_notices(
 
 
 def _rows(numbers: list[int]) -> str:
-    return f"row{'s' * (len(numbers) > 1)} {listing(numbers, _LISTED)}"
+    return f"{'rows' if len(numbers) > 1 else 'row'} {listing(numbers, _LISTED)}"
 
 
 def _without(row: int) -> str:
@@ -161,10 +161,11 @@ def _not_drawn(table: Table, added: set[str]) -> Ints:
 
 
 def _doubts(numbers: list[int]) -> list[str]:
+    if not numbers:
+        return []
     return [
         f"Check {_rows(numbers)}: set out like those totals, but no sum of other rows, and so "
-        f"kept. Leave a row out with {_without(number)}."
-        for number in numbers[:1]
+        f"kept. Leave a row out with {_without(numbers[0])}."
     ]
 
 

@@ -46,8 +46,9 @@ def _suspects(pairs: Pairs, fit: Fit) -> list[tuple[int, float]]:
             (spreads[-1] - math.sqrt(mass * (total - errors[worst])), bin_rows.start + worst)
         )
     effect, place = max(effects)
-    is_ruling = sum(spreads) > _FREAK_EFFECT * (sum(spreads) - effect)
-    return found + [(int(place), _FREAK_DISTANCE)] * is_ruling
+    if sum(spreads) > _FREAK_EFFECT * (sum(spreads) - effect):
+        found.append((int(place), _FREAK_DISTANCE))
+    return found
 
 
 def without_freaks(pairs: Pairs) -> Screened:

@@ -115,7 +115,9 @@ def _with_ends(x: Floats, sizes: Floats, means: Floats) -> tuple[Floats, Floats,
         (x[:zeros], np.flatnonzero(sizes < 0)),
         (x[positives:], np.flatnonzero(sizes > 0)),
     ):
-        for to, towards_end in ((side[0], bins[::-1]), (side[-1], bins)) if len(side) else ():
+        if not len(side):
+            continue
+        for to, towards_end in ((side[0], bins[::-1]), (side[-1], bins)):
             if not math.isclose(to, size := sizes[towards_end[-1]], rel_tol=1e-13):
                 growth = to / size if abs(to) > abs(size) else math.sqrt(to / size)
                 knots.append(

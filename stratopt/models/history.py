@@ -110,7 +110,7 @@ class History:
             for title, column in zip(titles, vars(self.curve).values(), strict=True)
         }
         lines = [
-            printable(f"{'Later ' * bool(self.periods)}{self.y} given {self.x}, from {source}"),
+            printable(f"{'Later ' if self.periods else ''}{self.y} given {self.x}, from {source}"),
             "",
             table_text(cells),
             "",

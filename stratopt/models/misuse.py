@@ -46,7 +46,9 @@ def domain_notices(model: Any, by: Sequence[str], labels: Iterable[Sequence[Labe
     )
     keys = dict.fromkeys(label_key(label[k] for k in places) for label in labels)
     unknown = [label_text(key) for key in keys if key not in known]
+    if not unknown:
+        return []
     return [
         f"The model of {model.y} has no history of {counted(len(unknown), 'domain')}, for which "
         f"its overall curve is used: {listing(unknown)}."
-    ] * bool(unknown)
+    ]

@@ -78,7 +78,8 @@ def plot_estimates(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     first = table.iloc[0]
     kind = "intervals" if not np.isinf(figures).any() else "one-sided limits"
     title = estimates_title(table, table.attrs.get(KEY, {}).get("options", {}))
-    title += f": the first {len(table)} of {count:,}" * (count > len(table))
+    if count > len(table):
+        title += f": the first {len(table)} of {count:,}"
     level = f"{100 * first['confidence']:.10g}%"
     x = f"{scale.title(names[0])}, with {level} {kind}: {first['interval']}"
     canvas.name_axes(ax, title, x)

@@ -45,7 +45,7 @@ def book_section(design: Design, units: Matched | None, x: Any, whole_file: Any)
     titles = stratum_titles(design.to_dict(), table["stratum"])
     rows: list[tuple[str, int, int | None, float]] = [
         (
-            f"Stratum {titles[h]}" + ", taken whole" * bool(taken[h] == sizes[h]),
+            f"Stratum {titles[h]}" + (", taken whole" if taken[h] == sizes[h] else ""),
             sizes[h],
             taken[h],
             totals[h],
@@ -78,7 +78,7 @@ def book_section(design: Design, units: Matched | None, x: Any, whole_file: Any)
         f"total of {name or 'x'}": [money(row[3]) for row in rows],
     }
     left_out = dict.fromkeys(range(marked + 1, len(rows)), "sum")  # a fold must not hide them
-    text = "No estimate or limit covers the rows that were left out." * (len(rows) > marked + 1)
+    text = "No estimate or limit covers the rows that were left out." if left_out else ""
     return markup.section(
         "book",
         "Book totals, and rows left out",

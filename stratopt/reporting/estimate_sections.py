@@ -127,7 +127,7 @@ def _estimate_table(table: pd.DataFrame, number: int) -> str:
 
 def _method(table: pd.DataFrame, workings: dict[str, Any]) -> str:
     options, command = workings["options"], workings.get("command", {})
-    estimator = options.get("estimator", "expansion" * ("estimator" in table.columns))
+    estimator = options.get("estimator", "expansion" if "estimator" in table.columns else "")
     totals = set(_figure_cells(table, "x_total")) if "x_total" in table.columns else set()
     source = "as given" if "x_total" in options else "from the design"
     source = "from the frame" if workings["uses_frame"] and "x_total" not in options else source

@@ -131,7 +131,8 @@ def reproduction(
         text = "estimate reads the sample with its measured values, which the report does not hold."
         parts.append(markup.paragraph(text, "aside"))
     if isinstance(recipe, Recipe):
-        parts += [markup.paragraph("The design, in Python:")] * bool(commands)
+        if commands:
+            parts.append(markup.paragraph("The design, in Python:"))
         parts.append(markup.code(design_code(recipe, source), "python"))
     made = (
         f"The design was made with stratopt {design.version}, and this report with {__version__}."

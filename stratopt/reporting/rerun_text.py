@@ -57,7 +57,7 @@ def option_texts(name: str, value: Any) -> list[str]:
     if name in _REPEATED:
         return [str(item) for item in as_list(value)]
     if isinstance(value, list | tuple):
-        return [_numbers(value) + "," * (len(value) == 1)]  # "100" alone would be a step
+        return [_numbers(value) + ("," if len(value) == 1 else "")]  # "100" alone would be a step
     return [_number(value)]
 
 
@@ -121,7 +121,10 @@ def _call(start: str, first: list[str], options: dict[str, Any]) -> str:
 
 
 def design_code(recipe: Recipe, source: FrameFile) -> str:
-    lines = ["import stratopt as so", *["from scipy import stats"] * ("dist" in recipe.options), ""]
+    lines = ["import stratopt as so"]
+    if "dist" in recipe.options:
+        lines.append("from scipy import stats")
+    lines.append("")
     if recipe.frame is not None:
         labelled = {"as_text": True} if recipe.kind != "size" else {}
         reading = {**source.reading, **labelled}

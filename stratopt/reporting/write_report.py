@@ -241,7 +241,9 @@ def write_report(
         ],
         "promises": [promise._asdict() for promise in promised[0]],
         "notices": list(
-            dict.fromkeys([*subject.notices, *checked.notices, *[NOT_REPRODUCED] * differs])
+            dict.fromkeys(
+                [*subject.notices, *checked.notices, *([NOT_REPRODUCED] if differs else [])]
+            )
         ),
     }
 

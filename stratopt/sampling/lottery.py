@@ -143,7 +143,7 @@ def _tally(
     counts = np.bincount(lottery.stratum, minlength=strata + 1)
     wanted = sample_sizes_for(design, counts[1:])
     if draw.method == "srs":
-        rows = lottery.lowest(wanted + spares * (wanted > 0))
+        rows = lottery.lowest(np.where(wanted > 0, wanted + spares, 0))
     else:
         rows = systematic(lottery.stratum, order_keys(frame, lottery, draw), wanted, draw.seed)
     rows.sort()

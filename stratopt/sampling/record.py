@@ -23,9 +23,11 @@ def _list_fault(record: dict[str, Any]) -> str | None:
     for name, sizes in whole.items():
         if [type(size) for size in sizes] != [int] * count:
             return f"{name} must have a whole number for each stratum"
-    for name in ("total", "lower", "upper") if "size" in record else ():
-        if [type(value) in (int, float) for value in record["size"][name]] != [True] * count:
-            return f"size.{name} must have a number for each stratum"
+    if "size" in record:
+        for name in ("total", "lower", "upper"):
+            values = record["size"][name]
+            if len(values) != count or any(type(value) not in (int, float) for value in values):
+                return f"size.{name} must have a number for each stratum"
     try:
         MovedNumbers.from_text(record.get("moved", ""))
     except ValueError:

@@ -292,8 +292,9 @@ def _notice_blanks(blanks: Any, schemes: Any, labels: list[Any], draws: int) -> 
         rows = np.flatnonzero((schemes == scheme) & (blanks > 0))
         if len(rows):
             domains = listing(list(dict.fromkeys(label_text(labels[row]) for row in rows)))
+            up_to = "Up to " if len(rows) > 1 else ""
+            where = f" for {domains}" if domains else ""
             notify(
-                f"{'Up to ' * (len(rows) > 1)}{blanks[rows].max():,} of the {draws:,} {scheme} "
-                f"samples gave no full interval{f' for {domains}' * bool(domains)}, and count as "
-                "missing the true value."
+                f"{up_to}{blanks[rows].max():,} of the {draws:,} {scheme} samples gave no full "
+                f"interval{where}, and count as missing the true value."
             )

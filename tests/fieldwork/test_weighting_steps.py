@@ -134,7 +134,7 @@ def test_the_variance_allows_for_every_step(options):
         truth = y[~dead].sum() if options["stat"] == "total" else y[~dead].mean()
         found.append((figure.estimate - truth, figure.se))
     errors, se = np.transpose(found)
-    ratio_bias = 0.2 * ("post_stratum" in options)  # in standard errors
+    ratio_bias = 0.2 if "post_stratum" in options else 0.0  # in standard errors
     assert abs(errors.mean()) < (3 / draws**0.5 + ratio_bias) * errors.std()
     assert np.mean(se**2) == pytest.approx(errors.var(), rel=0.2)  # 2.6 of its own standard errors
     assert np.mean(np.abs(errors) < 2 * se) > 0.92

@@ -152,7 +152,7 @@ def test_a_format_changes_no_design_and_no_draw(tmp_path, options):
         so.select(pickle.loads(pickle.dumps(coded)), design, seed=7, id="id", **options),
         so.replay(coded, released),
     ):
-        assert sample["id"].tolist() == [f"{own:05}" for own in released["id"]]
+        assert sample["id"].tolist() == [f"{unit_id:05}" for unit_id in released["id"]]
 
 
 def test_the_sheet_with_the_columns_is_read(tmp_path, notices):

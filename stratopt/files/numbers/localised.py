@@ -198,7 +198,9 @@ class _DistinctCells:
     def _check_text(self) -> None:
         text = ~(self.numbers | self.blank | self.withheld | self.dash | self.infinite)
         if text.any():
-            header = " If it belongs to the header, use header_row (--header-row)." * bool(text[0])
+            header = ""
+            if text[0]:
+                header = " If it belongs to the header, use header_row (--header-row)."
             raise self._fault(
                 text,
                 "which is not a number. Correct it, count it as missing with na_values "

@@ -44,8 +44,9 @@ def merges_and_codes(
     members = {CONTENT, "styles.xml"} & set(archive.namelist())
     merges: list[Merge] = []
     codes: dict[tuple[int, int], str] = {}
-    has_any = any(_SIGNS.search(archive.read(member)) for member in members)
-    for _, sheet, rows, columns, cell in _cells(archive) if has_any else ():
+    if not any(_SIGNS.search(archive.read(member)) for member in members):
+        return merges, codes
+    for _, sheet, rows, columns, cell in _cells(archive):
         if sheet != name:
             continue
         if (height := _count(cell, "rows-spanned")) > 1:

@@ -24,7 +24,7 @@ def numbers_columns(row: Row, below: Sequence[Row]) -> bool:
     stubs, columns = columns[:lettered], columns[lettered:]
     found = [match for column in columns if (match := _NUMBERED.fullmatch(row.cell(column)))]
     is_alphabet = [row.cell(column).upper() for column in stubs[:2]] in _FIRST_LETTERS
-    if not below or len(found) < max(2 - is_alphabet, len(columns)):
+    if not below or len(found) < max(1 if is_alphabet else 2, len(columns)):
         return False
     numbers = [int(match[2]) for match in found]
     steps = {later - earlier for earlier, later in pairwise(numbers)} or {1}

@@ -70,8 +70,9 @@ class _Head:
         self.sidra = any(re.match(SIDRA_TITLE, row.cell(0)) for row in rows[:2])
 
     def complete(self, row: Row) -> bool:
-        """The first column may be an index, with no name."""
-        return all(row.cell(column) for column in self.used[len(self.used) > 1 :])
+        """Whether a row fills every column but the first, which may be an index with no name."""
+        named = self.used[1:] if len(self.used) > 1 else self.used
+        return all(row.cell(column) for column in named)
 
     def has_values(self, row: Row) -> bool:
         return any(is_value(row.cell(column)) for column in self.numeric)

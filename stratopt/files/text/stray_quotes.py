@@ -18,7 +18,8 @@ def part_rows(record: Row, delimiter: str, spaced: bool, has_quoted: bool) -> li
             lines[-1].append(cell)
             continue
         quoted_text += cell
-        first, *others = (re.split(re.escape(delimiter) + " *" * spaced, part) for part in parts)
+        separator = re.escape(delimiter) + (" *" if spaced else "")
+        first, *others = (re.split(separator, part) for part in parts)
         lines[-1] += first
         lines += others
     rows = [Row(record.number + offset, cells) for offset, cells in enumerate(lines)]

@@ -33,10 +33,12 @@ def find_mark(
 
     Without `by_words`, only a blank, an indent or a shorter code counts.
     """
+    if not len(totals):
+        return None
     step = len(totals) // _EXAMPLES + 1
     rows = np.r_[totals[::step], parts[::step]]
     best, found = _LEAST_CONTRAST, None
-    for column in columns if len(rows) else ():
+    for column in columns:
         cells = [cell or "" for cell in as_strings(take(column, rows)).to_pylist()]
         theirs, others = cells[: len(cells) // 2], cells[len(cells) // 2 :]
         for pattern, has in _patterns(theirs, others, by_words):

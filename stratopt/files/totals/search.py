@@ -65,19 +65,24 @@ def find_totals(
         if mark := find_mark(others, *trial.found.examples):
             bonus = _BLANK_BONUS if mark.is_blank else -_WORD_COST
             marked = _marked(figures, trial.column, trial.above, mark.rows, bonus)
-            trials += [marked] if marked and _is_enough(marked) else []
+            if marked and _is_enough(marked):
+                trials.append(marked)
     if labelled is not None and labelled.any():
         sides = ((key, above) for key in figures for above in (False, True))
         trials += filter(None, (_marked(figures, *side, labelled, _BLANK_BONUS) for side in sides))
-    for blank, key, above in () if trials else product(blanks, figures, (False, True)):
-        marked = _marked(figures, key, above, blank, _BLANK_BONUS)
-        trials += [marked] if marked and _is_enough(marked) else []
+    if not trials:
+        for blank, key, above in product(blanks, figures, (False, True)):
+            marked = _marked(figures, key, above, blank, _BLANK_BONUS)
+            if marked and _is_enough(marked):
+                trials.append(marked)
     if not trials:
         return None
     best = max(trials, key=lambda trial: trial.evidence)
     totals, present = best.found.totals, ~figures[best.column].missing
     totals = with_running_totals(figures[best.column].units, totals, best.marked)
-    alike = np.flatnonzero(False if best.marked is None else best.marked & present & ~totals)
+    alike = np.empty(0, np.int64)
+    if best.marked is not None:
+        alike = np.flatnonzero(best.marked & present & ~totals)
     units = figures[best.column].units
     is_nested = abs(units[totals].sum()) > _NESTED * abs(units[~totals].sum())
     is_agreed = any(k.column == best.column and k.evidence > k.found.evidence for k in plain)
