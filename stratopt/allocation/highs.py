@@ -52,7 +52,7 @@ def solve_programme(programme: Programme, deadline: Deadline, most_nodes: int = 
     """`most_nodes` limits an integer programme, unless there is a time limit."""
     import highspy
 
-    solver: Any = highspy.Highs()
+    solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     options: dict[str, Any] = {"output_flag": False, "mip_rel_gap": 0.0}
     if programme.is_whole is not None:
         options["presolve"] = "off"  # it can print, and it is not stopped promptly

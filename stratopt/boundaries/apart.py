@@ -67,9 +67,9 @@ def find_cuts(domain: Domain) -> DomainAnswer:
                 check_reachable(strata, target)
             cost = float(strata.cost @ strata.size)
             return DomainAnswer(domain.latest, strata.size, cost, is_variance_proven=True)
-        if target.is_precision and strata.total == 0:  # only no variance meets a CV of 0/0
-            if (found := Search(domain, VARIANCE, 0.0).solution()).cost < np.inf:
-                return _answer_of(found, target)
+        needs_no_variance = target.is_precision and strata.total == 0  # to meet a CV of 0/0
+        if needs_no_variance and (found := Search(domain, VARIANCE, 0.0).solution()).cost < np.inf:
+            return _answer_of(found, target)
     domain.require_remainder()
     if is_exact_neyman(settings):
         return _answer_of(solve_neyman(domain), target)

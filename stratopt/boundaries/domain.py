@@ -76,7 +76,7 @@ class Domain:
     def aside_totals(self, by_count: bool) -> tuple[float, float]:
         """Cost and variance of the strata set aside. With `by_count`, every unit costs 1."""
         aside = self.problem.aside
-        cost = aside.count if by_count else aside.cost
+        cost = aside.units if by_count else aside.cost
         return float(cost[self.number]), float(aside.variance[0, self.number])
 
     def require_remainder(self) -> None:

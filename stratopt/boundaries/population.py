@@ -153,7 +153,7 @@ def domain_digests(x: Floats, units: Floats, starts: Ints) -> list[int]:
     """The fingerprint of each domain's sizes, from rows in the table's order."""
     digests = np.empty(len(starts) // PARTS, np.uint64)
     fill_digests(x, units, starts[::PARTS].copy(), digests)
-    return digests.tolist()  # type: ignore[no-any-return]
+    return digests.tolist()
 
 
 def with_overall(variables: Sequence[Variable], split: Split) -> list[Variable]:

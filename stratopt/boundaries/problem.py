@@ -52,7 +52,7 @@ class Aside(NamedTuple):
     """The totals of each domain's strata that are set aside."""
 
     moments: NDArray[Any]
-    count: Floats
+    units: Floats
     cost: Floats
     variance: Floats  # by variable first; what non-response leaves
 
@@ -180,7 +180,7 @@ class Problem:
         counting.stages, counting.cost_steps = self.stages.copy(), np.ones(len(self.domains))
         counting.stages["cost"] = 1.0
         counting.costed = self
-        counting.aside = self.aside._replace(cost=self.aside.count)
+        counting.aside = self.aside._replace(cost=self.aside.units)
         return counting
 
     def sliced(self, start: int, stop: int) -> Self:
@@ -221,9 +221,8 @@ class Problem:
     def aside(self) -> Aside:
         if not self.stages["parts"].any():
             none = np.zeros((len(self.table.value), len(self.domains)))
-            return Aside(
-                np.zeros((*none.shape, self.stages.shape[1]), STRATUM), *none[[0, 0]], none
-            )
+            moments = np.zeros((*none.shape, self.stages.shape[1]), STRATUM)
+            return Aside(moments, units=none[0], cost=none[0], variance=none)
         moments = self.latest_moments.copy()
         moments[:, self.stages["is_cut"] > 0] = 0
         units, lost = moments["units"][0], 1 / self.stages["response"] - 1

@@ -70,7 +70,8 @@ def totals_by(allocated: Allocated, starts: Ints) -> list[Totals]:
             None if noise is None else noise[is_filled],
             np.append(0, is_filled.cumsum())[starts],
         )
-    unknown, firsts = [None] * (len(starts) - 1), starts[:-1]
+    firsts = starts[:-1]
+    unknown: list[Any] = [None] * len(firsts)
 
     def sums(values: Any) -> Any:
         return np.add.reduceat(values, firsts)

@@ -58,8 +58,9 @@ class History:
             "by": list(self.by),
             **parts(self.curve, self.track),
             "domains": [
-                {"labels": list(labels), **parts(*fitted)} for labels, *fitted in self.domains
-            ],  # type: ignore[arg-type]
+                {"labels": list(labels), **parts(curve, track)}
+                for labels, curve, track in self.domains
+            ],
         }
 
     @classmethod

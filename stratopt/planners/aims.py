@@ -36,8 +36,8 @@ def _check_keys(study: Study, labels: Labels) -> None:
         keys = {label_text(as_list(key)) for key in study.domain_cv}
         if both := sorted(keys & set(study.variables) & set(map(label_text, labels))):
             raise InputError(
-                f"domain_cv names {listing(map(repr, both))}, which is both a variable and a domain. "
-                "Give that limit in limits, whose columns say which is meant."
+                f"domain_cv names {listing(map(repr, both))}, which is both a variable and a "
+                "domain. Give that limit in limits, whose columns say which is meant."
             )
 
 
@@ -213,7 +213,7 @@ def precision_rows(
             k = study.variables.index(y)
             if not (total := abs(totals[k][j])):
                 continue
-            row = {"y": y, "labels": list(aim.labels), "limit": None, "price": None}
+            row: dict[str, Any] = {"labels": list(aim.labels), "limit": None, "price": None}
             if aim.limit.variable is not None:
                 row["limit"] = aim.limit.value
                 if aim.limit.name == "margin":  # as the CV that it comes to

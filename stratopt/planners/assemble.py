@@ -123,7 +123,7 @@ def _domain_summaries(
 ) -> list[dict[str, Any]]:
     """A blend is of each domain's own squared CVs, on the scale of its first variable."""
     problem, strata = solved.problem, figures.strata
-    has_cv = np.ones(len(problem.domains), np.bool_)
+    has_cv: Any = np.ones(len(problem.domains), np.bool_)
     if task.study.is_blend and len(task.variables) > 1:
         totals = np.add.reduceat(figures.means * strata.size, problem.starts[:-1], axis=1)
         has_cv, scales = totals.all(axis=0), np.eye(len(totals), 1) * np.ones_like(totals)
@@ -253,7 +253,7 @@ def assemble(task: Task, solved: Solved) -> Design:
 def assemble_each(
     task: Task, problem: Problem, answers: dict[int, DomainAnswer], dropped: Sequence[int]
 ) -> dict[int, Design]:
-    """A design for each domain that has an answer, as if it were the whole frame of a plain task."""
+    """A design for each domain that has an answer, as if it were a plain task's whole frame."""
     answer = joined_answer(problem, answers)
     settings, moments = task.settings, problem.moments(answer.cuts)
     strata, units = problem.strata(moments), answer.units[problem.is_stratum]

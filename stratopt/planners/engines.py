@@ -27,12 +27,16 @@ _ONE_COLUMN = "it cuts one column, and boxes are cut on several"
 _MOVING_TOTAL = "the totals would then move with the cuts, so that the limits no longer add up"
 _UNDER_LIMITS = {
     "a margin on several variables": "a margin is in the units of one variable",
-    "a fixed n or budget beside CV limits": "the limits then decide the sample, and leave no one variance to be least",
+    "a fixed n or budget beside CV limits": (
+        "the limits then decide the sample, and leave no one variance to be least"
+    ),
     "an allocation other than Neyman's": _NO_PRICE,
 }
 _FOR_SEVERAL = {
     **_UNDER_LIMITS,
-    "take_none": "the bound needs each error to grow as a stratum does, which a squared bias need not",
+    "take_none": (
+        "the bound needs each error to grow as a stratum does, which a squared bias need not"
+    ),
     "survival by stratum": _MOVING_TOTAL,
 }
 
@@ -40,7 +44,9 @@ APART = Engine("one variable, with a target for each domain", {})
 SHARING = Engine(
     "a target shared among domains",
     {
-        "take_none": "the domains' biases add up before they are squared, so their errors do not add up",
+        "take_none": (
+            "the domains' biases add up before they are squared, so their errors do not add up"
+        ),
         "survival by stratum, with an overall CV": _MOVING_TOTAL,
         "an allocation other than Neyman's, with domain_cv": _NO_PRICE,
     },

@@ -80,7 +80,7 @@ class BoxProblem(Problem):
         settings: Settings,
         counts: Ints | None = None,
     ) -> None:
-        """`counts` are each domain's strata, if those are known: else, as many as a tree can hold."""
+        """`counts` are each domain's strata, if known: else, as many as a tree can hold."""
         tallied, strides = frame.tallied(lines, settings), strides_of(lines)
         numbers, strides = (
             tallied.tallies["x_low"][0].astype(np.int64),

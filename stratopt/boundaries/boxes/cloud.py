@@ -9,8 +9,12 @@ import numpy as np
 
 from stratopt.base.array_types import Floats, Ints
 from stratopt.base.threads import in_threads
-from stratopt.boundaries.buckets import bucketed_frame
-from stratopt.boundaries.buckets.bucketed_frame import FINE, domains_of, overall_moments_of
+from stratopt.boundaries.buckets.bucketed_frame import (
+    FINE,
+    domains_of,
+    fits_memory,
+    overall_moments_of,
+)
 from stratopt.boundaries.buckets.passes import OverArrays, OverPieces, Passes
 from stratopt.boundaries.buckets.table import BucketTable
 from stratopt.boundaries.buckets.tallying import Tallied, tally_cells
@@ -96,7 +100,7 @@ class Frame(NamedTuple):
         """None where the frame is so small that its columns had better be gathered in memory."""
         tallier = Tallier(_SIZES, None, settings.closed)
         first = passes.run(partial(_tally_axes, tallier, count))
-        if first.rows + first.dropped < bucketed_frame.MANY_ROWS:
+        if fits_memory(first):
             return None
         domains = domains_of(passes, first, first.result.tallied[0].labels if first.result else [])
         domains.require_units()
@@ -153,7 +157,7 @@ def _tally_cloud(
     numbers = sum(in_threads(share_of, range(len(lines)), workers), np.zeros(len(domain)))
     if (parts := part_codes(split, None, "upper")) is not None:
         numbers[parts % PARTS != MAIN] = 0
-    columns = {**columns, "x": numbers}
+    columns = {**columns, "x": np.asarray(numbers, np.float64)}
     units = sort_units(columns, Grouping.of(parts, PARTS * len(labels), len(domain)))
     edges = run_edges(units.x, units.starts)
     parts, tallies = tally_cells(columns, units, edges, variables, labels, workers)

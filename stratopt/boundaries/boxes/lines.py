@@ -84,7 +84,7 @@ def _even_ends(axis: Population, start: int, allowed: Ints, count: int) -> Ints:
         masses * ((1 - _BY_COUNT) / masses.sum()) + units * (_BY_COUNT / units.sum())
     )
     places = np.minimum(reached.searchsorted(np.arange(1, count) / count), len(allowed) - 1)
-    return allowed[np.union1d(places, [len(allowed) - 1])]
+    return np.asarray(allowed[np.union1d(places, [len(allowed) - 1])])
 
 
 def first_lines(

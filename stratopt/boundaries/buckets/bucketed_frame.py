@@ -62,6 +62,11 @@ def can_stream(variables: Sequence[Variable], settings: Settings) -> bool:
     )
 
 
+def fits_memory(first: Passed) -> bool:
+    """Whether a first pass found so few rows that their columns had better be gathered."""
+    return first.rows + first.dropped < MANY_ROWS
+
+
 def domains_of(passes: Passes, passed: Passed, labels: list[Any]) -> Domains:
     """What a first pass has shown of the domains."""
     if isinstance(passes, OverArrays):
@@ -173,7 +178,7 @@ def bucket_pieces(
 ) -> BucketedFrame | None:
     """None where the frame is so small that its columns had better be gathered in memory."""
     tallier, first = _first_pass(passes, variables, settings, FINE)
-    if first.rows + first.dropped < MANY_ROWS:
+    if fits_memory(first):
         return None
     if first.result is None:
         domains_of(passes, first, []).require_units()

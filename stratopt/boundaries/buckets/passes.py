@@ -76,7 +76,10 @@ class OverPieces:
 
     def run(self, work: Work) -> Passed:
         function = partial(_in_frame, work, self.columns, self.by, self.missing)
-        return self.pieces.fold(function, [*self.columns.values(), *self.by], operator.add)
+        passed: Passed = self.pieces.fold(
+            function, [*self.columns.values(), *self.by], operator.add
+        )
+        return passed
 
 
 Passes = OverArrays | OverPieces

@@ -140,9 +140,10 @@ def _checked(domain: Domain, cuts: Ints, boundaries: list[float]) -> DomainAnswe
     if small.any():
         h = int(np.argmax(small))
         way_out = "Move or remove a boundary" if is_given else "Use fewer strata or another method"
+        cause = "" if is_given else " for min_size, min_n or min_distinct"
         raise InfeasibleError(
             f"The {settings.method} boundaries leave too few units in stratum {h + 1} "
-            f"({sizes[h]:,.0f}){'' if is_given else ' for min_size, min_n or min_distinct'}. {way_out}."
+            f"({sizes[h]:,.0f}){cause}. {way_out}."
         )
     notices = []
     if len(thin := np.flatnonzero(sizes < domain.stages["min_size"]) + 1):

@@ -78,7 +78,7 @@ class Searches:
         if by_count:
             stages["cost"] = 1.0
         aside = problem.aside
-        self._spent = (aside.count if by_count else aside.cost)[domains]
+        self._spent = (aside.units if by_count else aside.cost)[domains]
         self._fixed = aside.variance[0, domains]
         states = np.zeros(len(domains), STATE)
         states["goal"], states["max_arcs"] = goal, MAX_ARCS
@@ -223,7 +223,7 @@ class Search:
         found = Solution(
             cuts[0, : len(domain.latest)],
             units[0, : len(domain.all_stages)],
-            *(figure.item() for figure in figures),
+            *[figure[0].item() for figure in figures],
         )
         if self._doubts is not None:
             self._doubts.wanted |= searches.wanted

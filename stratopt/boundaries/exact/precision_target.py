@@ -70,7 +70,7 @@ class _Chords:
 
     @property
     def is_spent(self) -> bool:
-        return self.domain.settings.deadline.is_spent(self.work, MAX_WORK)
+        return bool(self.domain.settings.deadline.is_spent(self.work, MAX_WORK))
 
     def _run(self, search: Search) -> Solution:
         solution = search.solution()

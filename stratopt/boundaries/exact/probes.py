@@ -37,6 +37,7 @@ class Probes:
         shares["least"], shares["most"] = strata.least, strata.most
         shares["cost"] = strata.cost
         fixed = (strata.spread * (1 / strata.response - 1)).sum(axis=1)
+        assert strata.mean is not None
         totals = (strata.size * strata.mean).sum(axis=1)  # which survival can tie to the cuts
         limits = np.nan_to_num((self._cvs[domains] * totals) ** 2, nan=np.inf)
         meet_limits(shares, fixed, limits)

@@ -119,12 +119,18 @@ class _Sharing:
         return found
 
     def _reprice(self) -> None:
-        """Find the price that the known designs suggest, and share the sample among those chosen."""
+        """Find the price that the known designs suggest, and share the sample among the best."""
         probes, count = self.probes, len(self.ranges)
         chosen, self.priced = np.zeros((2, count), np.int64), np.empty(count)
         self.price = find_price(
-            *(probes.shares, probes.fixed, probes.starts),
-            *(self.goal, self.limit, self.price, chosen, self.priced),
+            probes.shares,
+            probes.fixed,
+            probes.starts,
+            self.goal,
+            self.limit,
+            self.price,
+            chosen,
+            self.priced,
         )
         self.chosen = chosen[1]
         for rows in chosen:
@@ -237,7 +243,7 @@ class _Sharing:
         return steps[front.choices(count - 1)] * step, float(front.variance[count - 1])
 
     def _solve_at(self, costs: Floats) -> bool:
-        """Find each domain's best design at these costs, and offer them. False if all were known."""
+        """Find and offer each domain's best design at these costs. False if all were known."""
         probes, domains = self.probes, self.problem.domains
         rows, variances = probes.best_within(costs)
         is_tried = probes.any_of(probes.is_full & (probes.bounds["cap"] == costs[probes.domain]))

@@ -53,8 +53,10 @@ class CutGraph:
             stages["min_n"],
             stages["max_n"],
         )
-        starts = (np.append(0, np.cumsum(lengths)) for lengths in (counts + 1, counts))
-        return cls(problem, mass, SeveralGraph(*starts, blocks, arcs)).kept()
+        block_starts, arc_starts = (
+            np.append(0, lengths.cumsum()) for lengths in (counts + 1, counts)
+        )
+        return cls(problem, mass, SeveralGraph(block_starts, arc_starts, blocks, arcs)).kept()
 
     @property
     def size(self) -> int:
@@ -82,7 +84,7 @@ class CutGraph:
         return replace(self, arrays=new._replace(arcs=new.arcs[: new.arc_starts[-1]]))
 
     def halved(self, is_kept: Mask | None = None, most_arcs: float = np.inf) -> "CutGraph | None":
-        """With every block on a kept arc in two halves. None if none can be, or they are too many."""
+        """With each block on a kept arc in halves. None if none can be, or they are too many."""
         is_kept = np.ones(self.size, np.bool_) if is_kept is None else is_kept
         return self._following(is_kept, True, most_arcs)
 

@@ -1,9 +1,10 @@
 """The designs known for each domain. They give the next prices, and a design for the whole."""
 
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stratopt.allocation.several_cvs import samples_of
 from stratopt.base.array_types import Floats, Ints
@@ -38,7 +39,7 @@ class Pool:
         self.chosen, self.chosen_value, self.chosen_prices = cuts, np.inf, self.prices
         self._update(_FIRST_ROUNDS)
 
-    def _strata(self, domains: Ints, cuts: Ints) -> tuple[Floats, Floats]:
+    def _strata(self, domains: Ints, cuts: Ints) -> tuple[NDArray[Any], Floats]:
         moments = self.problem.moments(cuts, domains)
         samples = samples_of(strata_of(self.problem.stages[domains], moments[0], 0.0))
         return samples, np.ascontiguousarray(moments["spread"].transpose(1, 2, 0))

@@ -97,9 +97,9 @@ def search_line(best: Incumbent, is_quick: bool = False) -> None:
     doubts, count = problem.population.doubts, len(problem.domains)
     if is_quick or best.is_proven or (doubts is not None and doubts.wanted.any()):
         return
-    if best.deadline.is_set or best.gap_in_units <= _CLOSABLE * count:
-        if opening.leaves_domains_apart():
-            solve_domains_alone(best, search_line)
+    is_near = best.deadline.is_set or best.gap_in_units <= _CLOSABLE * count
+    if is_near and opening.leaves_domains_apart():
+        solve_domains_alone(best, search_line)
     if best.is_proven or (count > 1 and demands.is_local.all()):
         return
     if not (best.fits_programme and (best.deadline.is_set or best.gap_in_units <= _CLOSABLE)):
