@@ -33,4 +33,4 @@ def test_no_long_search_starts_once_the_call_s_time_is_spent(name, monkeypatch):
     monkeypatch.setattr(kernel_call.Searches, "_search", recorded)
     CALLS[name](time_limit=0.5)
     assert len(allowed) >= 4
-    assert max(allowed) <= kernel_call.BRIEF_WORK
+    assert max(allowed[1:]) <= kernel_call.BRIEF_WORK  # the first began in time, and is stopped
