@@ -1,7 +1,8 @@
 """How kernels are compiled and cached, decided in one place."""
 
-import hashlib
+import importlib
 import os
+import pkgutil
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -9,11 +10,11 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import NDArray
 
 from .compile_clock import timing
+from .disk_cache import SOURCES_DIGEST, DiskCache
 from .parts import part_options
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -29,65 +30,12 @@ _COMMON: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "no_cfunc_
 _INNER: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False, **part_options()}
 
 
-def _sources_digest() -> str:
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:12]
-
-
-_DIGEST = _sources_digest()
-
-
-class _LabelledFiles:
-    """Numba's cache files, with each piece of code stored beside what it was compiled for.
-
-    Numba writes its index first, and trusts whatever file the index names. After a failed save, or
-    two at once, that file can hold the code of another signature.
-    """
-
-    def __init__(self, files: Any) -> None:
-        self._files = files
-
-    def save(self, key: Any, code: Any) -> None:
-        self._files.save(key, ((numba.__version__, key), code))
-
-    def load(self, key: Any) -> Any:
-        label, code = self._files.load(key) or (None, None)
-        return code if label == (numba.__version__, key) else None
-
-    def flush(self) -> None:
-        self._files.flush()
-
-
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """A damaged file means compiling again, and one that cannot be written means no cache."""
-
-    _cache_file: Any
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file = _LabelledFiles(self._cache_file)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # unpickling can raise anything
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(signature, compiled)
-
-
 def _cached(function: F, nogil: bool) -> F:
     # Numba names cache files after __qualname__ and watches only the function's own file.
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += f"_{SOURCES_DIGEST}"
     compiled = numba.njit(nogil=nogil, **_COMMON)(function)
-    with suppress(RuntimeError):  # no cache folder is writable
-        compiled._cache = _Cache(function)
+    with suppress(RuntimeError):  # the source is in no folder, as in a zip file
+        compiled._cache = DiskCache(function)
     if hasattr(compiled, "compile"):  # with NUMBA_DISABLE_JIT it is the plain function
         compiled.compile = timing(compiled.compile)
     return cast(F, compiled)
@@ -132,3 +80,13 @@ def allocating(function: F) -> F:
     A record does not keep its array alive, so read one only while the array is still to be used.
     """
     return cast(F, numba.njit(**{**_INNER, "_nrt": True})(function))
+
+
+def every_kernel() -> dict[str, Any]:
+    """The package's entry points, by module and name. There are none with NUMBA_DISABLE_JIT."""
+    found = {}
+    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+        for value in vars(importlib.import_module(f".{module.name}", __package__)).values():
+            if isinstance(getattr(value, "_cache", None), DiskCache):
+                found[f"{value.__module__.rpartition('.')[2]}.{value.__name__}"] = value
+    return found

@@ -14,6 +14,7 @@ from .commands.backtest import backtest
 from .commands.batch import batch
 from .commands.collect import collect
 from .commands.compare import compare
+from .commands.compile import compile
 from .commands.estimate import estimate
 from .commands.fit import fit
 from .commands.frontier import frontier
@@ -50,7 +51,7 @@ def _options(
 
 
 _EVERYDAY = (stratify, allocate, audit, select, collect, estimate, report)
-for _function in (*_EVERYDAY, backtest, compare, frontier, batch, fit, simulate):
+for _function in (*_EVERYDAY, backtest, compare, frontier, batch, fit, simulate, compile):
     _summary = str(_function.__doc__).partition("\n")[0]
     app.command(cls=Command, short_help=_summary)(command(_function))
 

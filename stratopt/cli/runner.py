@@ -22,6 +22,14 @@ from stratopt.base.progress import listener
 from .progress_bar import ProgressBar
 
 BAD_INPUT, INTERRUPTED = 2, 130
+_COMPILING = (
+    "Compiling the kernels that this run needs, once. Other commands and options may need more; "
+    "`stratopt compile` compiles them all."
+)
+_COMPILING_UNSAVED = (
+    "Compiling the kernels that this run needs, with no folder to keep them in. Set "
+    "NUMBA_CACHE_DIR to one that can be written, and run `stratopt compile`."
+)
 
 
 def say(message: str) -> None:
@@ -49,13 +57,15 @@ def announce_compiling() -> None:
     """Have the first compilation, if there is one, explain the wait."""
     from numba.core import event
 
+    from stratopt_kernels.disk_cache import writable_folder
+
     class Notice(event.Listener):  # type: ignore[misc]
         told = False
 
         def on_start(self, _: object) -> None:
             if not self.told:
                 self.told = True
-                say("Compiling kernels for this machine. Later runs start at once.")
+                say(_COMPILING if writable_folder() else _COMPILING_UNSAVED)
 
         def on_end(self, _: object) -> None:
             """Nothing to add."""
@@ -82,8 +92,8 @@ def _run(function: Callable[..., None], arguments: dict[str, Any]) -> None:
 
 
 def _for_typer(parameter: inspect.Parameter) -> inspect.Parameter:
-    if isinstance(own := parameter.default, dataclasses.Field):
-        option = typer.Option(own.default, flag_of(parameter.name), **own.metadata)
+    if isinstance(field := parameter.default, dataclasses.Field):
+        option = typer.Option(field.default, flag_of(parameter.name), **field.metadata)
         parameter = parameter.replace(default=option)
     return parameter.replace(kind=parameter.KEYWORD_ONLY)
 
