@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -53,3 +55,23 @@ def test_help_has_an_example_and_no_type_names(run, verb):
     page = run(verb, "--help").stdout
     assert page.index(f"  stratopt {verb} ") < page.index("Usual options:")
     assert not re.search(r"<(bool|str|int|float|list)", page)
+
+
+ON_ARRAYS = """
+import sys
+import numpy as np
+import stratopt as so
+
+sizes = np.arange(1, 200) ** 2
+for values in (sizes, sizes / 3, sizes.astype("float32"), sizes.tolist()):
+    so.stratify(values, strata=3, n=30, take_all_above=38_000).assign(values)
+so.compare(sizes, strata=3, n=30, methods=["geometric"])
+so.frontier(sizes, strata=2, n=[20, 30])
+so.plan_audit(sizes, tolerable="10%", strata=2)
+so.allocate_sizes([50, 60], [1, 2], n=10)
+print([name for name in sys.modules if name.startswith("stratopt.files")])
+"""
+
+
+def test_a_call_on_an_array_loads_nothing_of_files():
+    assert subprocess.check_output([sys.executable, "-c", ON_ARRAYS], text=True) == "[]\n"

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from stratopt.base.array_types import Floats, Ints, Mask
+from stratopt.base.conventions import Conventions
 from stratopt.base.formatting import counted
+from stratopt.base.name_matching import fold
 from stratopt.base.notices import notify
-from stratopt.files.conventions import Conventions
-from stratopt.files.name_matching import fold
-from stratopt.files.numbers.from_arrays import number_series
 from stratopt.files.raw_table import amounts
 from stratopt.files.spellings import find_twins
+from stratopt.numerals.from_arrays import number_series
 from stratopt.sampling.id_spellings import as_numbers, id_texts
 
 from .remeasured import Remeasured

@@ -11,9 +11,9 @@ from stratopt.base.array_types import Ints
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted, listing
 from stratopt.base.notices import notify
-from stratopt.files.numbers.localised import AMBIGUOUS
 from stratopt.frames.columns import file_rows
 from stratopt.frames.units import rows_text
+from stratopt.numerals.localised import AMBIGUOUS
 from stratopt.sampling.id_spellings import as_numbers, id_texts
 
 _NAMED = 10

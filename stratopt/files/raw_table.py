@@ -8,10 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from stratopt.base.array_types import Ints
-
-from .conventions import Conventions
-from .numbers.from_arrays import parse_column
-from .numbers.localised import Parsed, Unreadable
+from stratopt.base.conventions import Conventions
+from stratopt.numerals.from_arrays import parse_column
+from stratopt.numerals.localised import Parsed, Unreadable
 
 Column = Any  # Arrow strings from a text file, or a pandas Series from a format with types
 

@@ -12,15 +12,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stratopt.base.checks import choice
+from stratopt.base.conventions import Conventions
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import flag_of
+from stratopt.base.name_matching import locate, matches, quoted, quoted_list
 from stratopt.base.notices import notify
 from stratopt.base.public_edge import takes
-
-from .conventions import Conventions
-from .name_matching import locate, matches, quoted, quoted_list
-from .numbers.from_arrays import number_series, stored_codes, text_cells
-from .numbers.localised import (
+from stratopt.numerals.from_arrays import number_series, stored_codes, text_cells
+from stratopt.numerals.localised import (
     Parsed,
     guess_notice,
     has_ambiguous,
@@ -28,6 +27,7 @@ from .numbers.localised import (
     shown_mark,
     without_codes,
 )
+
 from .own_samples import has_record
 from .parquet_files import names_many, read_parquet_files
 from .raw_table import Column, ReadRequest, Table, amounts, take

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from stratopt.base.errors import InputError
+from stratopt.base.name_matching import quoted_list
+from stratopt.numerals.from_arrays import all_whole, number_series
 
 from .encoding_names import iconv_name, unknown_encoding
-from .name_matching import quoted_list
-from .numbers.from_arrays import all_whole, number_series
 from .raw_table import ReadRequest, Table
 from .unpacking import Source, damaged
 

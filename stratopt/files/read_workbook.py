@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import exact_number
+from stratopt.base.name_matching import quoted, quoted_list
+from stratopt.numerals.from_arrays import all_whole, number_series
 
-from .name_matching import quoted, quoted_list
-from .numbers.from_arrays import all_whole, number_series
 from .raw_table import ReadRequest, Table
 from .sheets.merged_cells import fill_merged, merge_notices
 from .sheets.workbook import Sheet, Workbook, open_workbook

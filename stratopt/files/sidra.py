@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stratopt.base.array_types import Ints
+from stratopt.base.conventions import Conventions
+from stratopt.base.name_matching import fold, quoted
+from stratopt.numerals.localised import matching
 
-from .conventions import Conventions
-from .name_matching import fold, quoted
-from .numbers.localised import matching
 from .raw_table import Table, amounts, as_strings
 
 _LEVEL = re.compile(

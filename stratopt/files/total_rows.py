@@ -10,13 +10,13 @@ import pandas as pd
 import pyarrow as pa
 
 from stratopt.base.array_types import Floats, Ints, Mask
+from stratopt.base.conventions import Conventions
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted, exact_number, listing
+from stratopt.base.name_matching import quoted
+from stratopt.numerals.from_arrays import parse_column
+from stratopt.numerals.localised import Unreadable, matching
 
-from .conventions import Conventions
-from .name_matching import quoted
-from .numbers.from_arrays import parse_column
-from .numbers.localised import Unreadable, matching
 from .own_samples import added_columns
 from .raw_table import Column, Table, as_strings, take
 from .text.rows import is_value

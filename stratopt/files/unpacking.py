@@ -14,8 +14,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from stratopt.base.errors import InputError
-
-from .name_matching import locate, quoted_list
+from stratopt.base.name_matching import locate, quoted_list
 
 MAX_UNPACKED_BYTES = 4 * 2**30
 # Real tables shrink about tenfold. The ratio refuses a bomb long before it has filled the memory.

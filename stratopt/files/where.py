@@ -10,15 +10,15 @@ import pandas as pd
 import pyarrow as pa
 
 from stratopt.base.array_types import Floats, Ints, Mask
+from stratopt.base.conventions import Conventions
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted
+from stratopt.base.name_matching import fold, locate, matches, quoted, quoted_list
 from stratopt.base.notices import notify
+from stratopt.numerals.coded import CodedNumber
+from stratopt.numerals.from_arrays import as_stored, parse_column
+from stratopt.numerals.localised import Unreadable, parse_numbers
 
-from .conventions import Conventions
-from .name_matching import fold, locate, matches, quoted, quoted_list
-from .numbers.coded import CodedNumber
-from .numbers.from_arrays import as_stored, parse_column
-from .numbers.localised import Unreadable, parse_numbers
 from .raw_table import Column, Table, amounts, as_strings, take
 from .spellings import spellings
 

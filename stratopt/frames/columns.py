@@ -1,4 +1,7 @@
-"""From whatever holds the user's data to a DataFrame, a column of it, and numbers."""
+"""From whatever holds the user's data to a DataFrame, a column of it, and numbers.
+
+`files` is imported only where it is used, so that a call on an array loads none of it.
+"""
 
 import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -9,16 +12,12 @@ import pandas as pd
 import pyarrow as pa
 
 from stratopt.base.array_types import Floats, Ints
+from stratopt.base.conventions import Conventions
 from stratopt.base.errors import InputError
+from stratopt.base.name_matching import fold, locate
 from stratopt.base.notices import notify
-from stratopt.files.conventions import Conventions
-from stratopt.files.name_matching import fold, locate
-from stratopt.files.numbers.from_arrays import first_rounded, parse_column
-from stratopt.files.numbers.localised import Unreadable, guess_notice
-from stratopt.files.parquet_files import is_parquet
-from stratopt.files.read_frame import read_frame
-from stratopt.files.read_parquet import arrow_series
-from stratopt.files.total_rows import column_notices
+from stratopt.numerals.from_arrays import first_rounded, parse_column
+from stratopt.numerals.localised import Unreadable, guess_notice
 
 
 def is_table(data: Any) -> bool:
@@ -33,6 +32,9 @@ def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, str | os.PathLike):
+        from stratopt.files.parquet_files import is_parquet
+        from stratopt.files.read_frame import read_frame
+
         if is_parquet(os.path.expanduser(data)):
             return read_frame(data)
         raise InputError("Give the data, not a file name. Read a file with read_frame.")
@@ -56,7 +58,11 @@ def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
     def converted(values: Any) -> Any:
         values = values.to_arrow() if hasattr(type(values), "to_arrow") else values
         values = pa.chunked_array([values]) if isinstance(values, pa.Array) else values
-        return arrow_series(values) if isinstance(values, pa.ChunkedArray) else values
+        if not isinstance(values, pa.ChunkedArray):
+            return values
+        from stratopt.files.read_parquet import arrow_series
+
+        return arrow_series(values)
 
     try:
         series = {name: converted(values) for name, values in columns.items()}
@@ -95,6 +101,8 @@ def file_rows(frame: pd.DataFrame) -> Ints | None:
 
 def numeric_column(frame: pd.DataFrame, name: Hashable) -> Floats:
     """A column as numbers, NaN where missing. Text is read as `read_frame` would read it."""
+    from stratopt.files.total_rows import column_notices
+
     label, conventions = find_column(frame, name), Conventions.of(frame)
     what = f"Column {label!r}"
 

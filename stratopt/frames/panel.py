@@ -11,12 +11,12 @@ import pandas as pd
 
 from stratopt.base.array_types import Ints, Mask
 from stratopt.base.checks import as_list, choice
+from stratopt.base.conventions import Conventions
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted, listing, percent
 from stratopt.base.notices import notify
-from stratopt.files.conventions import Conventions
-from stratopt.files.numbers.flags import ABSENT
-from stratopt.files.numbers.localised import WITHHELD
+from stratopt.numerals.flags import ABSENT
+from stratopt.numerals.localised import WITHHELD
 
 from .columns import as_frame, file_rows, find_column, numeric_column
 from .labels import Label, group_rows, label_text, plain_label

@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property, partial, reduce
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,18 +19,18 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from stratopt.base.array_types import Ints, Mask
+from stratopt.base.conventions import Conventions
 from stratopt.base.errors import InputError, StratoptError
 from stratopt.base.formatting import counted
 from stratopt.base.notices import collected, notify
 from stratopt.base.progress import tell
-from stratopt.files.conventions import Conventions
-from stratopt.files.numbers.from_arrays import text_cells
-from stratopt.files.numbers.localised import Unreadable, parse_numbers, shown_mark, telling_cells
-from stratopt.files.parquet_files import RowGroup, is_parquet, row_groups
-from stratopt.files.read_frame import read_frame
-from stratopt.files.read_parquet import arrow_table
+from stratopt.numerals.from_arrays import text_cells
+from stratopt.numerals.localised import Unreadable, parse_numbers, shown_mark, telling_cells
 
 from .piece_digests import Digests, Watched, piece_digests, summed
+
+if TYPE_CHECKING:  # a call on an array loads nothing of `files`
+    from stratopt.files.parquet_files import RowGroup
 
 MANY_ROWS = 2**22  # a frame with fewer is simply held in memory
 _JOINED = 8  # results that one task on Dask joins
@@ -287,7 +287,7 @@ def _hashes(frame: pd.DataFrame) -> NDArray[np.uint64]:
     return np.asarray(pd.util.hash_pandas_object(frame, index=False, categorize=False))
 
 
-def _read_unchanged(group: RowGroup, columns: list[Any]) -> pd.DataFrame:
+def _read_unchanged(group: "RowGroup", columns: list[Any]) -> pd.DataFrame:
     """The file is looked at after the read, so that a change during it shows too."""
     try:
         return group(columns)
@@ -301,6 +301,9 @@ def _read_unchanged(group: RowGroup, columns: list[Any]) -> pd.DataFrame:
 
 class ParquetPieces(ManyPieces):
     def __init__(self, path: str | os.PathLike[str], on_dask: bool = False) -> None:
+        from stratopt.files.parquet_files import row_groups
+        from stratopt.files.read_parquet import arrow_table
+
         self._groups, self.on_dask = row_groups(os.path.expanduser(path)), on_dask
         empty = pa.schema(self._groups[0].types).empty_table()
         self.header = self._groups[0].frame(empty)
@@ -343,6 +346,8 @@ class ParquetPieces(ManyPieces):
 
 
 def is_streamed(path: str | os.PathLike[str]) -> bool:
+    from stratopt.files.parquet_files import is_parquet, row_groups
+
     name = os.path.expanduser(path)
     return is_parquet(name) and sum(group.rows for group in row_groups(name)) >= MANY_ROWS
 
@@ -355,6 +360,10 @@ def as_pieces(data: Any) -> Any:
                 raise InputError(f"x must have one dimension, not shape {data.shape}.")
             data = data.to_dask_dataframe()
         return DaskPieces(data if data.ndim == 2 else data.to_frame(data.name or "x"))
-    if isinstance(data, str | os.PathLike) and is_parquet(os.path.expanduser(data)):
-        return ParquetPieces(data) if is_streamed(data) else read_frame(data)
+    if isinstance(data, str | os.PathLike):
+        from stratopt.files.parquet_files import is_parquet
+        from stratopt.files.read_frame import read_frame
+
+        if is_parquet(os.path.expanduser(data)):
+            return ParquetPieces(data) if is_streamed(data) else read_frame(data)
     return data

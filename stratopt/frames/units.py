@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from stratopt.base.array_types import Floats, Ints, Mask
 from stratopt.base.checks import Missing, as_list, check_magnitude, choice
+from stratopt.base.conventions import Conventions
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted, listing
 from stratopt.base.notices import notify
-from stratopt.files.conventions import Conventions
-from stratopt.files.numbers.from_arrays import as_stored, short_float, text_cells
-from stratopt.files.numbers.localised import shown_mark
+from stratopt.numerals.from_arrays import as_stored, short_float, text_cells
+from stratopt.numerals.localised import shown_mark
 
 from .columns import as_frame, file_rows, find_column, is_table, numeric_column, to_numbers
 from .pieces import ManyPieces, Pieces, as_pieces

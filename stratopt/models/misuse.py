@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from stratopt.base.formatting import counted, listing, percent, short_number
-from stratopt.files.name_matching import fold
+from stratopt.base.name_matching import fold
 from stratopt.frames.labels import Label, label_key, label_text
 
 from .history import History

@@ -13,7 +13,7 @@ from stratopt.base.array_types import Floats, Ints
 from stratopt.base.checks import as_list
 from stratopt.base.errors import InfeasibleError, InputError
 from stratopt.base.formatting import listing, percent
-from stratopt.files.name_matching import matches
+from stratopt.base.name_matching import matches
 from stratopt.frames.labels import Label, label_columns, label_key, label_text
 from stratopt.models.history import in_domain, safety_factor
 from stratopt.requests.goal import EVERY_DOMAIN, Limit

@@ -17,13 +17,13 @@ from stratopt.base.checks import as_list, number
 from stratopt.base.errors import InfeasibleError, InputError
 from stratopt.base.formatting import counted, listing, percent
 from stratopt.base.limits import COST_RANGE, LEAST_RATE, MAX_CATEGORICAL_STRATA, MAX_MAGNITUDE
+from stratopt.base.name_matching import locate
 from stratopt.base.notices import notify
 from stratopt.base.public_edge import takes
 from stratopt.designs.build import Origin, build_design, omission, stratum_columns
 from stratopt.designs.design import Design
 from stratopt.designs.record import TABLE_COLUMNS, Sections, Textbook
 from stratopt.designs.totals import Allocated, Proof
-from stratopt.files.name_matching import locate
 from stratopt.frames.columns import to_numbers
 from stratopt.frames.labels import Label, label_columns, label_key, label_text, plain_label
 from stratopt.requests.fixed_strata import AllocationOptions, SummaryRequest

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import listing
-from stratopt.files.name_matching import matches
+from stratopt.base.name_matching import matches
 from stratopt.frames.columns import as_frame, find_column
 from stratopt.frames.labels import plain_label
 

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from stratopt.base.checks import as_list
+from stratopt.base.conventions import Conventions
 from stratopt.base.errors import InputError, StratoptError
 from stratopt.base.json_file import write_json
 from stratopt.base.notices import collected, notify
 from stratopt.base.safe_write import cannot_write, flush_folder, seal
-from stratopt.files.conventions import Conventions
 from stratopt.files.own_samples import PACKED
 from stratopt.files.own_samples import record_path as record_path
 from stratopt.files.read_frame import read_frame

@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stratopt.base.array_types import Ints
+from stratopt.base.conventions import Conventions
 from stratopt.base.notices import collected
-from stratopt.files.conventions import Conventions
 from stratopt.files.raw_table import amounts
 from stratopt.frames.columns import numeric_column
 

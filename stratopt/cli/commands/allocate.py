@@ -52,7 +52,7 @@ class Lists:
 
 def _with_label_names(limits: Any, stratum: list[str]) -> Any:
     """A table of limits, with the summary's label columns called as `allocate_sizes` calls them."""
-    from stratopt.files.name_matching import locate, matches
+    from stratopt.base.name_matching import locate, matches
 
     labels = ["label"] if len(stratum) == 1 else [f"label_{k + 1}" for k in range(len(stratum))]
     domains = [name for name in limits.columns if not matches(["y", "cv", *labels], name)]

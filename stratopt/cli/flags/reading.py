@@ -53,7 +53,7 @@ class Reading:
         `labels` names those that serve as labels or ids, which keep their spelling: 1.10 is not
         1.1. A name that is None, or that the file lacks, is passed over.
         """
-        from stratopt.files.conventions import Conventions
+        from stratopt.base.conventions import Conventions
         from stratopt.files.read_frame import FrameRequest, read_with_labels
 
         wanted = None if columns is None else [name for name in columns if name is not None]

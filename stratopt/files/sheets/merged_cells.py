@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from stratopt.files.name_matching import quoted_list
+from stratopt.base.name_matching import quoted_list
 from stratopt.files.text.rows import is_number
 
 Merge = tuple[tuple[int, int], tuple[int, int]]  # the row and column of two corners, from 0

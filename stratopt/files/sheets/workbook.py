@@ -11,9 +11,9 @@ from xml.etree.ElementTree import ParseError
 from xml.parsers.expat import ExpatError
 
 from stratopt.base.errors import InputError
-from stratopt.files.name_matching import quoted
-from stratopt.files.numbers.coded import CodedNumber
+from stratopt.base.name_matching import quoted
 from stratopt.files.unpacking import DAMAGE, Source, damaged
+from stratopt.numerals.coded import CodedNumber
 
 from .merged_cells import Merge
 from .ods_parts import CONTENT, extents, merges_and_codes, with_sheets_emptied

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from stratopt.base.errors import InputError
+from stratopt.base.name_matching import quoted
 from stratopt.files.encoding_names import python_name, unknown_encoding
-from stratopt.files.name_matching import quoted
 from stratopt.files.unpacking import Source
 
 _BYTE_ORDER_MARKS = {  # UTF-32 first: its mark begins with that of UTF-16

@@ -11,10 +11,10 @@ from pyarrow import csv
 
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted
-from stratopt.files.numbers.plain import never_blank
 from stratopt.files.raw_table import ReadRequest, Table
 from stratopt.files.totals.marks import TOTAL_LABEL
 from stratopt.files.unpacking import Source
+from stratopt.numerals.plain import never_blank
 
 from .decoding import lines, to_utf8
 from .dialects import (

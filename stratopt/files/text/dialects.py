@@ -11,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from stratopt.base.errors import InputError
-from stratopt.files.name_matching import quoted
+from stratopt.base.name_matching import quoted
 from stratopt.files.raw_table import ReadRequest
 
 from .decoding import lines

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from stratopt.base.array_types import Ints, Mask
 from stratopt.base.formatting import counted
-from stratopt.files.name_matching import quoted
-from stratopt.files.numbers.localised import matching
+from stratopt.base.name_matching import quoted
+from stratopt.numerals.localised import matching
 
 from .headers import SIDRA_TITLE, SOURCE_LINE
 from .rows import is_number

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted
-from stratopt.files.name_matching import LEVEL_SEPARATOR
+from stratopt.base.name_matching import LEVEL_SEPARATOR
 
 from .column_numbers import numbers_columns
 from .rows import Row, is_number, is_value

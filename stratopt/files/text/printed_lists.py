@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted
-from stratopt.files.name_matching import quoted
-from stratopt.files.numbers.localised import CURRENCY
+from stratopt.base.name_matching import quoted
+from stratopt.numerals.localised import CURRENCY
 
 from .decoding import as_buffer, lines
 from .headers import HEAD_ROWS

@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
-from stratopt.files.name_matching import quoted
-from stratopt.files.numbers.flags import FLAGGED
-from stratopt.files.numbers.localised import BLANKS, CURRENCY, WITHHELD
+from stratopt.base.name_matching import quoted
+from stratopt.numerals.flags import FLAGGED
+from stratopt.numerals.localised import BLANKS, CURRENCY, WITHHELD
 
 _NUMBER = re.compile(rf"[^\w#]*(({CURRENCY})\W*)?\d[\d.,'’\s]*([eE][-+]?\d+)?({CURRENCY})?\W*")
 _SYMBOLS = frozenset((*BLANKS, *WITHHELD, "-", "inf", "-inf")) - {""}

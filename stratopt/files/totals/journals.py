@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from stratopt.base.array_types import Ints
-from stratopt.files.name_matching import fold
-from stratopt.files.numbers.localised import matching
+from stratopt.base.name_matching import fold
 from stratopt.files.raw_table import Column, as_strings, take
+from stratopt.numerals.localised import matching
 
 from .marks import TOTAL_LABEL, find_mark
 from .search import TotalRows

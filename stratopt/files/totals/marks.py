@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from stratopt.base.array_types import Ints, Mask
-from stratopt.files.numbers.localised import matching
 from stratopt.files.raw_table import Column, as_strings, take
+from stratopt.numerals.localised import matching
 
 TOTAL_LABEL = (
     r"^\s*((sub-? ?|grand )?tota(l|ls|is|les)( geral| general| (de|do|da|for|of) .*)?"

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stratopt.files.numbers.from_arrays import short_float
-from stratopt.files.numbers.localised import AMBIGUOUS
+from stratopt.numerals.from_arrays import short_float
+from stratopt.numerals.localised import AMBIGUOUS
 
 _LOOKS_GROUPED = re.compile(f"-?{AMBIGUOUS}")
 

@@ -12,9 +12,9 @@ from pandas.io.stata import StataParser
 
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import listing
+from stratopt.base.name_matching import quoted
 from stratopt.base.notices import notify
-from stratopt.files.name_matching import quoted
-from stratopt.files.numbers.from_arrays import short_float
+from stratopt.numerals.from_arrays import short_float
 
 from .cell_text import plain_cells, text_of
 

@@ -13,17 +13,17 @@ from typing import Any
 
 import pandas as pd
 
+from stratopt.base.conventions import Conventions
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted
+from stratopt.base.name_matching import quoted, quoted_list
 from stratopt.base.notices import notify
 from stratopt.base.safe_write import atomic_path, cannot_write
-from stratopt.files.conventions import Conventions
-from stratopt.files.name_matching import quoted, quoted_list
-from stratopt.files.numbers.flags import FLAGS_GUESS
-from stratopt.files.numbers.from_arrays import number_series, text_cells
-from stratopt.files.numbers.localised import has_ambiguous, shown_mark
 from stratopt.files.raw_table import amounts
 from stratopt.files.text.rows import is_number
+from stratopt.numerals.flags import FLAGS_GUESS
+from stratopt.numerals.from_arrays import number_series, text_cells
+from stratopt.numerals.localised import has_ambiguous, shown_mark
 
 from .cell_text import json_rows, plain_cells, text_of
 from .destinations import check_writable, ending

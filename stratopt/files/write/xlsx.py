@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from stratopt.base.errors import InputError
-from stratopt.files.name_matching import quoted
+from stratopt.base.name_matching import quoted
 
 from .cell_text import plain_cells, text_of
 

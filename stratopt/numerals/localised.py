@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from stratopt.base.array_types import Floats, Mask
 from stratopt.base.formatting import exact_number
-from stratopt.files.name_matching import quoted
+from stratopt.base.name_matching import quoted
 
 from .flags import ABSENT, FLAGS_GUESS, without_flags
 from .plain import IDENTIFIER, read_plain

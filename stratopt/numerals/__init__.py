@@ -1,0 +1,1 @@
+"""From cells to floats, however people or programs wrote them."""
