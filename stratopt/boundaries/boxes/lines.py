@@ -104,18 +104,25 @@ def first_lines(
     return [Lines.at(*pair, settings) for pair in zip(axes, ends, strict=True)], has_every_cut
 
 
-def finer_lines(axis: Population, lines: Lines, ranks: Sequence[Ints], settings: Settings) -> Lines:
-    """No more lines than before, but most of them near the cuts above each domain's `ranks`."""
-    ends = []
-    for d, used in enumerate(ranks):
-        old, allowed = lines.rows[lines.starts[d] : lines.starts[d + 1]], _allowed_ends(axis, d)
-        if len(old) == len(allowed):
-            ends.append(old)
-            continue
-        places = allowed.searchsorted(old)
-        low, high = np.append(0, places)[used], places[used + 1]
-        near = np.linspace(low, high, len(old) * 3 // 4 // max(len(used), 1) + 1)[1:-1].astype(
-            np.int64
-        )
-        ends.append(allowed[np.unique([*places[::-4], *places[used], *near.ravel()])])
-    return Lines.at(axis, ends, settings)
+def lines_fine_on(
+    fine: int,
+    axes: Sequence[Population],
+    old: Sequence[Lines],
+    ranks_cut: Sequence[Sequence[Ints]],
+    cells: float,
+    settings: Settings,
+) -> list[Lines]:
+    """Many lines on the axis `fine`, and on the others only those that a design has cut at.
+
+    `ranks_cut` are those cuts, by axis and then by domain. A domain gets about so many `cells`.
+    """
+    ends: list[list[Ints]] = [[] for _ in axes]
+    for d in range(len(axes[0].digests)):
+        for found, lines, ranks in zip(ends, old, ranks_cut, strict=True):
+            rows = lines.rows[lines.starts[d] : lines.starts[d + 1]]
+            found.append(np.append(rows[ranks[d]], rows[-1:]))
+        across = math.prod(max(len(found[d]), 1) for found in ends) / max(len(ends[fine][d]), 1)
+        start, allowed = _main_rows(axes[fine], d)[0], _allowed_ends(axes[fine], d)
+        even = _even_ends(axes[fine], start, allowed, int(cells / across))
+        ends[fine][d] = np.union1d(ends[fine][d], even)
+    return [Lines.at(axis, rows, settings) for axis, rows in zip(axes, ends, strict=True)]

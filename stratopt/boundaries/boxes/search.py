@@ -1,7 +1,6 @@
 """Trees of cuts on several stratifiers: the best on a grid, then improved off it."""
 
 import itertools
-import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,17 +27,13 @@ from .box_problem import BoxProblem
 from .grid import FIRST_BOXES, Grid
 from .lines import box_count, fits_one_grid
 
-P = eval(os.environ.get("P", "{}"))
-_STEP_BOXES = P.get(
-    "sb", 12_000
-)  # in the grids that find the first prices, and that regrow a subtree
+_STEP_BOXES = 12_000  # in the grids that find the first prices, and that regrow a subtree
 _COMPLETE_BOXES = 1e6  # up to which every domain has a grid of all its cuts at once
 _COARSE_ROUNDS, _GRID_ROUNDS = 6, 3  # of pricing, on the small grids and then on the first ones
 _TRIALS = 2  # new trees for each domain in a round, so that a lone domain fills two cores
-_ROUNDS, _PATIENCE = P.get("r", 60), P.get("p", 20)  # in all, and in a row with no gain
-_MOST_WORK = P.get(
-    "w", 3e7
-)  # cells and boxes visited by those rounds, with no time limit: a few seconds
+_ROUNDS, _PATIENCE = 60, 20  # of improving the trees: in all, and in a row with no gain
+FEW_ROUNDS = 3  # where finer lines are to come, which gain more than further rounds would
+_MOST_WORK = 3e7  # cells and boxes visited by those rounds, with no time limit: a few seconds
 _JITTER = 0.4  # the width of the random change in the log of each price, which varies the trees
 _MOST_TREES = 5_000  # listed to close a gap
 
@@ -49,6 +44,7 @@ class TreeSearch:
         self.best, self.problem = best, best.problem
         self.pool, self.shares = Pool(best, best.cuts), shares_of(self.problem)
         self.random = np.random.Generator(np.random.PCG64(0))
+        self.single_values: list[float] = []  # of the best design on each stratifier alone
         self.grid_bound: tuple[float, list[int]] | None = None  # with the grid's cells
         cells = self.problem.rank_counts.tolist()
         self.is_complete = bool(self.problem.has_every_cut.all()) and all(
@@ -66,10 +62,8 @@ class TreeSearch:
                 described = part.cloud, part.stages, part.cut_counts, weights[trial][rows]
                 improve_trees(*described, boxes, seeds[trial, rows], found[trial][rows])
 
-        jobs, settings = (
-            list(itertools.product(range(len(found)), self.shares)),
-            self.problem.settings,
-        )
+        jobs = list(itertools.product(range(len(found)), self.shares))
+        settings = self.problem.settings
         in_threads(improve, jobs, settings.workers, settings.deadline)
         return found
 
@@ -124,29 +118,36 @@ class TreeSearch:
             self.polish(trees, found)
         return bound
 
-    def _try_single_axes(self) -> None:
-        """Each stratifier by itself, whose best design a tree should never be worse than."""
-        best, problem = self.best, self.problem
-        for axis, single in enumerate(problem.singles):
-            domains = np.flatnonzero(single.cut_counts == problem.cut_counts)
-            if not len(domains) or best.is_proven or best.deadline.has_passed():
-                continue
-            found = Incumbent(single, best.demands, best.value)
-            search_line(found, is_quick=not problem.has_every_cut.all())
-            trees = problem.latest.copy()
-            trees[domains] = problem.chains(axis, found.cuts)[domains]
-            if len(domains) == len(trees):
-                best.keep(trees, found.sized)
-            self.polish(trees, domains)
+    def try_single_axis(self, axis: int, is_quick: bool) -> float:
+        """Learn the best design on one stratifier alone, and return what it costs."""
+        best, problem, single = self.best, self.problem, self.problem.singles[axis]
+        domains = np.flatnonzero(single.cut_counts == problem.cut_counts)
+        if not len(domains) or best.is_proven or best.deadline.has_passed():
+            return np.inf
+        found = Incumbent(
+            single,
+            best.demands,
+        )
+        search_line(found, is_quick)
+        trees = problem.latest.copy()
+        trees[domains] = problem.chains(axis, found.cuts)[domains]
+        if len(domains) == len(trees):
+            best.keep(trees, found.sized)
+        self.polish(trees, domains)
+        return found.value
 
-    def improve(self, rounds: int = _ROUNDS) -> None:
-        """Regrow subtrees and move cuts, from each domain's best tree, while that gains."""
+    def improve(self, rounds: int, fills_time: bool = False) -> None:
+        """Regrow subtrees and move cuts, from each domain's best tree, while that gains.
+
+        With `fills_time`, a time limit replaces the number of `rounds`.
+        """
         best, pool, problem, idle = self.best, self.pool, self.problem, 0
+        is_timed = fills_time and best.deadline.is_set
         cells = np.diff(problem.cloud.starts)
         work = _TRIALS * float((cells + np.minimum(_STEP_BOXES, 20 * cells) / 2).sum())
         for round_ in itertools.count():
-            is_stale = idle >= _PATIENCE * (5 if best.deadline.is_set else 1)
-            if is_stale or best.is_proven or (round_ >= rounds and not best.deadline.is_set):
+            is_stale = idle >= _PATIENCE * (5 if is_timed else 1)
+            if is_stale or best.is_proven or (round_ >= rounds and not is_timed):
                 break
             if best.deadline.is_spent(work * round_, _MOST_WORK):
                 best.is_cut_short = True
@@ -157,15 +158,11 @@ class TreeSearch:
             weights = [best.weights(prices * jitter) for jitter in jitters]
             self._learn(self._improved(pool.chosen, weights, _STEP_BOXES), problem.domains)
             idle = 0 if pool.chosen_value < before * (1 - 1e-5) else idle + 1
-            if P.get("v"):
-                print(round_, best.value, pool.chosen_value)
 
     def run(self) -> None:
         best, problem = self.best, self.problem
-        count, is_large = (
-            len(problem.domains),
-            sum(map(box_count, problem.rank_counts.tolist())) > _COMPLETE_BOXES,
-        )
+        count = len(problem.domains)
+        is_large = sum(map(box_count, problem.rank_counts.tolist())) > _COMPLETE_BOXES
         self.pool.offer()
         self._price_on(self._grids(_STEP_BOXES / count**0.5), _COARSE_ROUNDS)
         if not best.deadline.has_passed():
@@ -180,8 +177,12 @@ class TreeSearch:
             elif np.isfinite(bound) and grids:
                 cells = np.max([grid.lattice.shape for grid in grids.values()], axis=0)
                 self.grid_bound = max(stepped(bound, best.step), 0.0), cells.tolist()
-        self._try_single_axes()
-        self.improve()
+        is_quick = not problem.has_every_cut.all()
+        self.single_values = [self.try_single_axis(a, is_quick) for a in range(len(problem.lines))]
+        if is_quick:
+            self.improve(FEW_ROUNDS)
+        else:
+            self.improve(_ROUNDS, fills_time=True)
 
     def _close(self, grids: dict[int, Grid]) -> None:
         """On grids of every cut: the best prices, and then each tree that their bound leaves."""
@@ -236,4 +237,4 @@ class TreeSearch:
                 seen.add(strata)
                 if best.offer(trees, priced.prices).bound <= best.ceiling:
                     bound = min(bound, best.offer(trees, is_exact=True).bound)
-        return bound
+        return float(bound)

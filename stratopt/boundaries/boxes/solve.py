@@ -11,13 +11,13 @@ from stratopt_kernels.incumbent import LEEWAY
 
 from .box_problem import BoxProblem
 from .cloud import Frame
-from .lines import finer_lines, first_lines
-from .search import TreeSearch
+from .lines import first_lines, lines_fine_on
+from .search import FEW_ROUNDS, TreeSearch
 
 _FEW_ROWS = 2**16  # up to which every unit may have a cell of its own
 _CELLS = 2**18  # in the grids of all domains beyond that; more find finer cuts, and more slowly
 _LEAST_CELLS = 500  # for a domain
-_FINER_ROUNDS = 4
+_FINE_CELLS = 2**17  # the same for a pass with fine lines on one stratifier
 _SMALL_SAMPLE = 300  # for each domain; with less, whole sample sizes are worth a search of its own
 
 
@@ -34,14 +34,16 @@ def _search_trees(best: Incumbent) -> TreeSearch:
     return search
 
 
-def _on_finer_lines(problem: BoxProblem, best: Incumbent) -> Incumbent:
-    """One more pass, for cuts between the lines that the trees have used."""
+def _on_fine_lines(best: Incumbent, axis: int) -> TreeSearch:
+    """One more pass over the frame, to place the cuts on one stratifier more finely."""
+    problem = best.problem
+    assert isinstance(problem, BoxProblem)
     frame, settings = problem.frame, problem.settings
-    lines = [
-        finer_lines(frame.axes[axis], old, problem.ranks_cut(best.cuts, axis), settings)
-        for axis, old in enumerate(problem.lines)
-    ]
-    finer = BoxProblem(frame, lines, problem.has_every_cut, settings, problem.cut_counts)
+    ranks = [problem.ranks_cut(best.cuts, other) for other in range(len(frame.axes))]
+    cells = max(_FINE_CELLS / len(problem.domains), _LEAST_CELLS)
+    lines = lines_fine_on(axis, frame.axes, problem.lines, ranks, cells, settings)
+    has_every_cut = np.zeros_like(problem.has_every_cut)
+    finer = BoxProblem(frame, lines, has_every_cut, settings, problem.cut_counts)
     finer.latest = problem.trees_on(best.cuts, lines)
     spend = best.demands.spend
     found = Incumbent(finer.counting() if spend and spend.name == "n" else finer, best.demands)
@@ -49,8 +51,27 @@ def _on_finer_lines(problem: BoxProblem, best: Incumbent) -> Incumbent:
     found.prices, found.is_cut_short = best.sized.prices, best.is_cut_short
     search = TreeSearch(found)
     search.polish(found.cuts, finer.domains)
-    search.improve(_FINER_ROUNDS)
-    return found
+    return search
+
+
+def _refined(best: Incumbent, axes: list[int]) -> Incumbent:
+    """Fine lines on each stratifier in use. `axes` has first the one that does best alone."""
+    main, *others = axes
+    if best.deadline.has_passed():
+        return best
+    search = _on_fine_lines(best, main)
+    search.try_single_axis(main, is_quick=False)
+    search.improve(FEW_ROUNDS)
+    first_value = search.best.value
+    for axis in [*others, main]:
+        is_used = any(map(len, search.problem.ranks_cut(search.best.cuts, axis)))
+        is_settled = axis == main and search.best.value >= first_value
+        if is_used and not (is_settled or best.deadline.has_passed()):
+            search = _on_fine_lines(search.best, axis)
+            search.improve(FEW_ROUNDS)
+    if best.deadline.is_set:
+        search.improve(FEW_ROUNDS, fills_time=True)
+    return search.best
 
 
 def solve_boxes(problem: BoxProblem, demands: Demands) -> tuple[Incumbent, Answer]:
@@ -60,8 +81,8 @@ def solve_boxes(problem: BoxProblem, demands: Demands) -> tuple[Incumbent, Answe
     is_small = best.value < np.inf and best.sized.units.sum() < _SMALL_SAMPLE * len(problem.domains)
     if not best.is_proven and (search.is_complete or (is_small and demands.is_local.all())):
         solve_domains_alone(best, _search_trees)
-    if not (problem.has_every_cut.all() or best.deadline.has_passed()) and best.value < np.inf:
-        best = _on_finer_lines(problem, best)
+    if not problem.has_every_cut.all() and best.value < np.inf:
+        best = _refined(best, np.argsort(search.single_values, kind="stable").tolist())
     answer = answer_of(best)._replace(grid=search.grid_bound)
     if not search.is_complete and best.value > 0:
         # Still, nothing is cheaper than min_n in every stratum.
