@@ -4,9 +4,10 @@ import numpy as np
 
 from .costs import best_units
 from .jit import Record, Records, inline, kernel, step
+from .records import record_type
 
 # A stratum's variance is spread (population - units) / units; spread is N S².
-SHARE = np.dtype(
+SHARE = record_type(
     [(name, "f8") for name in ("spread", "population", "least", "most", "cost", "units")]
 )
 
@@ -43,6 +44,7 @@ def totals(shares: Records) -> tuple[float, float]:
 
 @step
 def _set_price(shares: Records, price: float) -> float:
+    """Give each stratum its best sample size at a price, and return their sum."""
     count = 0.0
     for h in range(len(shares)):
         shares[h].units = _units_at(shares[h], price)
@@ -52,6 +54,7 @@ def _set_price(shares: Records, price: float) -> float:
 
 @step
 def _is_short(shares: Records, goal: int, limit: float) -> bool:
+    """Whether the goal calls for more units: the budget holds, or the variance is too high."""
     cost, variance = totals(shares)
     return cost <= limit if goal == BUDGET else variance > limit
 
@@ -72,6 +75,7 @@ def _fill_ties(shares: Records, goal: int, limit: float, price: float) -> None:
 
 @step
 def _fill_greedily(shares: Records, goal: int, limit: float, price: float) -> float:
+    """Add the best units one by one until the goal is reached. Returns the last one's gain."""
     while True:
         cost, variance = totals(shares)
         if goal == VARIANCE and variance <= limit:
@@ -90,6 +94,7 @@ def _fill_greedily(shares: Records, goal: int, limit: float, price: float) -> fl
 
 @step
 def allocate_shares(shares: Records, goal: int, limit: float) -> float:
+    """`allocate`, for kernels. It bisects on the price, and adds the last few units singly."""
     if goal == PRICED:
         _set_price(shares, limit)
         return limit

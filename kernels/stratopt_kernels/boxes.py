@@ -108,7 +108,10 @@ def price_boxes(
     for box in range(len(sizes)):
         costs, most, cells = best[box], count, 1
         for axis in range(len(shape)):  # each inner side needs a stratum beyond it
-            most -= (starts[axis] > 0) + (starts[axis] + lengths[axis] < shape[axis])
+            if starts[axis] > 0:
+                most -= 1
+            if starts[axis] + lengths[axis] < shape[axis]:
+                most -= 1
             cells *= lengths[axis]
         most = min(most, cells, int(sizes[box] / stage.min_size))
         for more in range(count):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.extending import intrinsic
 
 from .hashing import scramble
@@ -19,7 +19,7 @@ MOST_COUNTED = 2**19  # values in one cell, up to which no sum overflows
 # The columns of a table of counts. The last is the complement of the least key, so all start at 0.
 COUNT, A, B, AA, AB, BB, GREATEST, LEAST, COLUMNS = range(9)
 FILTER = 2**16  # marks that let most values skip the search for their range
-_AHEAD = 1024  # values; memory is then read while earlier ones are counted
+_AHEAD = 1024  # values loaded early: enough to hide the wait for memory, few enough to stay cached
 _BLOCK = 256  # keys made at a time, in a loop that vectorises
 
 
@@ -46,9 +46,17 @@ def value_of(key: np.uint64) -> float:
     return np.int64(bits ^ ((~bits >> 63) | -(2**63))).view(np.float64)
 
 
+def _count_plainly(table: Records, row: np.uint64, key: np.uint64) -> None:
+    """Add a key to a row of the table."""
+    a, b = (int(key) >> HALF) % 2**HALF, int(key) % 2**HALF
+    table[row, :GREATEST] += np.array([1, a, b, a * a, a * b, b * b], np.uint64)
+    table[row, GREATEST] = max(table[row, GREATEST], key)
+    table[row, LEAST] = max(table[row, LEAST], ~key)
+
+
 @intrinsic  # type: ignore[untyped-decorator]
-def _count(_: Any, table: Any, row: Any, key: Any) -> Any:
-    """Add a key to a row of the table. As one vector operation, it takes half the time."""
+def _count_at_once(_: Any, table: Any, row: Any, key: Any) -> Any:
+    """`_count_plainly` as one vector operation, which takes half the time."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         lanes, mask = ir.VectorType(ir.IntType(64), COLUMNS), 2**HALF - 1
@@ -56,9 +64,9 @@ def _count(_: Any, table: Any, row: Any, key: Any) -> Any:
         keys = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), COLUMNS)(None))
 
         def factors(names: str) -> Any:
-            shifted = builder.lshr(keys, lanes([HALF * (name == "a") for name in names]))
-            halves = builder.and_(shifted, lanes([mask * (name in "ab") for name in names]))
-            return builder.or_(halves, lanes([int(name == "1") for name in names]))
+            shifted = builder.lshr(keys, lanes([HALF if name == "a" else 0 for name in names]))
+            halves = builder.and_(shifted, lanes([mask if name in "ab" else 0 for name in names]))
+            return builder.or_(halves, lanes([1 if name == "1" else 0 for name in names]))
 
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         place = builder.gep(builder.bitcast(data, lanes.as_pointer()), [arguments[1]])
@@ -72,18 +80,24 @@ def _count(_: Any, table: Any, row: Any, key: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _prefetch(_: Any, values: Any, position: Any) -> Any:
+def _load_ahead(_: Any, values: Any, position: Any) -> Any:
     """Start loading a value that is some way ahead. Past the array's end it does no harm."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         place = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
-        options = [ir.IntType(32)(own) for own in (0, 3, 1)]  # to read, and keep near; data
-        kind = ir.FunctionType(ir.VoidType(), [place.type, *(own.type for own in options)])
+        options = [ir.IntType(32)(flag) for flag in (0, 3, 1)]  # to read, and keep near; data
+        kind = ir.FunctionType(ir.VoidType(), [place.type, *(option.type for option in options)])
         function = builder.module.declare_intrinsic("llvm.prefetch", [place.type], kind)
         builder.call(function, [place, *options])
 
     return types.void(values, position), generate
+
+
+if config.DISABLE_JIT:  # plain Python cannot call an intrinsic
+    _count, _prefetch = _count_plainly, lambda values, position: None
+else:
+    _count, _prefetch = _count_at_once, _load_ahead
 
 
 @kernel
@@ -127,7 +141,8 @@ def _range_of(ranges: Ranges, value: float) -> int:
     found, width = 0, len(low)
     while width > 1:
         half = width >> 1
-        found += half * (low[found + half] <= key)
+        if low[found + half] <= key:
+            found += half
         width -= half
     return found if low[found] <= key <= high[found] else -1
 
@@ -135,10 +150,11 @@ def _range_of(ranges: Ranges, value: float) -> int:
 @step
 def _find_marked(block: Floats, ranges: Ranges, rows: Records) -> np.uint64:
     count = np.uint64(0)
-    for i in range(len(block)):  # with no branch, which would be hard to predict
+    for i in range(len(block)):
         _prefetch(block, i + _AHEAD)
-        rows[count] = i
-        count += np.uint64(_mark(ranges, block[i]) != 0)
+        rows[count] = i  # outside the `if`, which then compiles to no branch
+        if _mark(ranges, block[i]) != 0:
+            count += np.uint64(1)
     return count
 
 
@@ -149,9 +165,9 @@ def count_within(values: Floats, ranges: Ranges, table: Records) -> None:
     for start in range(0, len(values), _BLOCK):
         block = values[start : start + _BLOCK]
         for k in range(_find_marked(block, ranges, marked)):
-            own, key = _range_of(ranges, block[marked[k]]), key_of(block[marked[k]])
-            if own >= 0:
-                _count(table, ranges.origin[own] + (key >> ranges.shift[own]), key)
+            number, key = _range_of(ranges, block[marked[k]]), key_of(block[marked[k]])
+            if number >= 0:
+                _count(table, ranges.origin[number] + (key >> ranges.shift[number]), key)
 
 
 @kernel
@@ -162,5 +178,6 @@ def find_within(values: Floats, ranges: Ranges, rows: Ints, found: Floats) -> in
         block = values[start : start + _BLOCK]
         for k in range(_find_marked(block, ranges, marked)):
             rows[count], found[count] = start + np.int64(marked[k]), block[marked[k]]
-            count += _range_of(ranges, block[marked[k]]) >= 0
+            if _range_of(ranges, block[marked[k]]) >= 0:
+                count += 1
     return count

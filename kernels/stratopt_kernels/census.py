@@ -8,10 +8,11 @@ import numpy as np
 
 from .costs import exact_term
 from .jit import Floats, Ints, Record, Records, kernel, step
+from .records import record_type
 from .segments import Rows, merge, nothing, segment, units_before
 
 # The least variance up to a cut, and the last stratum's first cut and units left out.
-REACHED = np.dtype([("variance", "f8"), ("start", "i4"), ("left_out", "i4")])
+REACHED = record_type([("variance", "f8"), ("start", "i4"), ("left_out", "i4")])
 
 
 @step
@@ -19,9 +20,9 @@ def _extend(table: Records, start: int, stop: int, left_out: int, variance: floa
     """Add one stratum to every way of reaching `start`."""
     for h in range(table.shape[1] - 1):
         for j in range(table.shape[2] - left_out):
-            value, own = table[start, h, j].variance + variance, table[stop, h + 1, j + left_out]
-            if value < own.variance:
-                own.variance, own.start, own.left_out = value, start, left_out
+            value, best = table[start, h, j].variance + variance, table[stop, h + 1, j + left_out]
+            if value < best.variance:
+                best.variance, best.start, best.left_out = value, start, left_out
 
 
 @step
@@ -61,11 +62,13 @@ def leave_out(
         moments = nothing()
         for stop in range(cut + 1, min(cut + longest, last) + 1):
             moments = merge(moments, segment(rows, cuts[stop - 1], cuts[stop]))
-            units, spread = moments.units, exact_term(stage, moments).own
+            units, spread = moments.units, exact_term(stage, moments).core_spread
             if stop == cut + longest:  # a longer one is covered by such, no unit more than twice
                 longer = min(longer, spread * (units - stage.ddof) / (2 * units * units))
             limits[1] -= 20
-            most = min(table.shape[2] - 1, units - stage.min_n) if units >= stage.min_size else 0
+            if units < stage.min_size:
+                continue
+            most = min(table.shape[2] - 1, units - stage.min_n)
             for left_out in range(1, int(most) + 1):
                 variance = spread * left_out / (units - left_out)
                 if variance > limits[0]:

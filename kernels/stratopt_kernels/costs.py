@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import Record, inline
+from .records import record_type
 from .segments import Moments
 
 SAMPLED, TAKE_ALL, TAKE_NONE, PROPORTIONAL = range(4)
 
-STAGE = np.dtype(
+# The rules of one stratum, wherever its cuts fall. Its lower cut is from `first_start` to
+# `last_start`, and `cost` is that of one sampled unit.
+STAGE = record_type(
     [("kind", "i8"), ("first_start", "i8"), ("last_start", "i8")]
     + [(name, "f8") for name in ("min_n", "max_n", "min_size", "min_distinct", "ddof")]
     + [(name, "f8") for name in ("cost", "response", "survival", "bias_penalty")]
@@ -20,23 +23,26 @@ STAGE = np.dtype(
 
 
 class Term(NamedTuple):
-    """A stratum's variance, or a bound on it, as a function of its sample size m.
+    """A stratum's variance, or a lower bound on it, as a function of its sample size m.
 
-    For m <= reach: fixed + (own (size - m) + added (reach - m)) / m.
-    Past it: fixed + slope (size - m), where slope is at most S².
-    A negative reach lets m be any fraction, and bounds only variance + price m.
+    For m <= N₀: fixed + (core_spread (N - m) + added_spread (N₀ - m)) / m.
+    For m > N₀:  fixed + s (N - m).
+
+    The symbols are those of bounds.py. A stratum whose cuts are known is all core.
     """
 
-    size: float
-    reach: float
-    own: float
-    added: float
-    fixed: float
-    slope: float
+    size: float  # N
+    core_size: float  # N₀
+    core_spread: float  # f P₀ / N, and the core's error variance: N S² where all is core
+    added_spread: float  # f ΔP / N₀, and the joining units' error variance
+    fixed: float  # the variance that no m changes
+    slope: float  # s, at most S²
+    is_fractional: bool  # then only variance + price m is bounded, by s and for any fraction m
 
 
 @inline
 def divisor_factor(stage: Record, units: float) -> float:
+    """f = N / (N - ddof), which turns a sum of squares into N S²."""
     return units / (units - stage.ddof) if units > stage.ddof else 1.0
 
 
@@ -52,7 +58,10 @@ def noise_of(stage: Record, moments: Moments) -> float:
 
 @inline
 def weights_of(stage: Record) -> tuple[float, float]:
-    """Multipliers of N S² (N - m) / m and of N S²."""
+    """The variance's multiples of N S² (N - m) / m, from sampling, and of N S², whatever m is.
+
+    The second comes from nonresponse, or is the whole criterion under proportional allocation.
+    """
     if stage.kind == PROPORTIONAL:
         return 0.0, 1.0
     inflation = 1 / stage.response
@@ -61,15 +70,26 @@ def weights_of(stage: Record) -> tuple[float, float]:
 
 @inline
 def exact_term(stage: Record, moments: Moments) -> Term:
+    """The variance of a stratum with these moments; for a take-none stratum, its squared bias."""
     units = moments.units
     total = units * (moments.anchor + moments.offset)
     if stage.kind == TAKE_NONE:
         bias = stage.bias_penalty * stage.survival * total
-        return Term(units, units, 0.0, 0.0, bias * bias + stage.toll * total, 0.0)
-    squares = moments.squares * stage.survival * stage.survival
-    spread = squares * divisor_factor(stage, units) + noise_of(stage, moments)
-    sampling, fixed = weights_of(stage)
-    return Term(units, units, sampling * spread, 0.0, fixed * spread + stage.toll * total, 0.0)
+        core_spread, fixed = 0.0, bias * bias
+    else:
+        squares = moments.squares * stage.survival * stage.survival
+        spread = squares * divisor_factor(stage, units) + noise_of(stage, moments)
+        sampling, unavoidable = weights_of(stage)
+        core_spread, fixed = sampling * spread, unavoidable * spread
+    return Term(
+        size=units,
+        core_size=units,
+        core_spread=core_spread,
+        added_spread=0.0,
+        fixed=fixed + stage.toll * total,
+        slope=0.0,
+        is_fractional=False,
+    )
 
 
 @inline
@@ -80,14 +100,22 @@ def _unit_cost(variance: float, price: float) -> float:
 
 @inline
 def term_variance(term: Term, units: float, price: float) -> float:
+    """The term at m = `units`. The bound that it gives holds only once price m is added."""
     if units == 0:
         return term.fixed
-    if term.reach < 0:
+    if term.is_fractional:
         return term.fixed + term.size * _unit_cost(term.slope, price) - price * units
-    if units > term.reach:
+    if units > term.core_size:
         # Capping the slope at the price keeps m > size, which no design has, from paying.
         return term.fixed + min(term.slope, price) * (term.size - units)
-    return term.fixed + (term.own * (term.size - units) + term.added * (term.reach - units)) / units
+    of_core = term.core_spread * (term.size - units)
+    return term.fixed + (of_core + term.added_spread * (term.core_size - units)) / units
+
+
+@inline
+def term_weight(term: Term) -> float:
+    """The w for which the variance is w / m and a constant, while m <= N₀."""
+    return term.core_spread * term.size + term.added_spread * term.core_size
 
 
 @inline
@@ -103,16 +131,15 @@ def cheapest(term: Term, least: float, most: float, price: float) -> tuple[float
     """The least of variance + price m over the allowed m, and the units that it uses."""
     if most == 0:
         return term.fixed, 0.0
-    if term.reach < 0:
+    if term.is_fractional:
         fraction = np.sqrt(term.slope / price) if term.slope < price else 1.0
         return term.fixed + term.size * _unit_cost(term.slope, price), term.size * fraction
     value, units = np.inf, least
-    if least <= term.reach:
-        weight = term.own * term.size + term.added * term.reach
-        units = best_units(weight, price, least, min(most, term.reach))
+    if least <= term.core_size:
+        units = best_units(term_weight(term), price, least, min(most, term.core_size))
         value = term_variance(term, units, price) + price * units
-    if most > term.reach:
-        beyond = max(least, term.reach + 1)
+    if most > term.core_size:
+        beyond = max(least, term.core_size + 1)
         other = term_variance(term, beyond, price) + price * beyond
         if other < value:
             value, units = other, (term.size if term.slope >= price else beyond)

@@ -1,5 +1,7 @@
 """Which cuts are allowed: never inside a tie, and leaving every stratum large enough."""
 
+import numpy as np
+
 from .jit import Floats, Ints, Record, Records, inline, step
 from .segments import Rows, units_before
 
@@ -28,13 +30,16 @@ def _first_above(values: Floats, wanted: float, lo: int, hi: int) -> int:
 
 @step
 def cut_at_or_before(key: Floats, position: int) -> int:
+    """Move a cut that lies inside a run of equal keys back to the run's start."""
     if position <= 0 or position >= len(key) or key[position - 1] != key[position]:
         return position
-    return _first_at_least(key, key[position], position & 0, position)
+    start = np.int64(0)  # for a plain 0, Numba would compile the callee twice
+    return _first_at_least(key, key[position], start, position)  # type: ignore[arg-type]
 
 
 @step
 def cut_at_or_after(key: Floats, position: int) -> int:
+    """Move a cut that lies inside a run of equal keys on to the run's end."""
     if position <= 0 or position >= len(key) or key[position - 1] != key[position]:
         return position
     return _first_above(key, key[position], position, len(key))

@@ -12,7 +12,7 @@ PROPORTIONAL, NEYMAN = 0, 1  # a stratum costs N S², or N S
 _SIZE, _HIGH, _LOW, _SQUARES = range(4)
 
 
-class Rule(NamedTuple):
+class StratumCost(NamedTuple):
     """What a stratum costs, as `shortest_path` describes it."""
 
     root: bool
@@ -21,7 +21,7 @@ class Rule(NamedTuple):
     factors: Floats
 
 
-class Paths(NamedTuple):
+class DensePaths(NamedTuple):
     cells: Floats  # the moments of each entry
     open_arcs: Floats  # those of the stratum from each entry to the last one added
     best: Floats  # the least cost of so many strata, up to each cut
@@ -61,7 +61,7 @@ def _least_sum(reached: Floats, costs: Floats, scale: float) -> float:
 
 
 @kernel
-def start_paths(prefix: Floats, strata: int) -> Paths:
+def start_paths(prefix: Floats, strata: int) -> DensePaths:
     """Before any entry has been added."""
     count = len(prefix) - 1
     cells = np.empty((4, count))
@@ -71,11 +71,11 @@ def start_paths(prefix: Floats, strata: int) -> Paths:
         cells[_HIGH, k], cells[_LOW, k] = mean
     best = np.full((strata + 1, count + 1), np.inf)
     best[0, 0] = 0.0
-    return Paths(cells, np.zeros((3, count)), best)
+    return DensePaths(cells, np.zeros((3, count)), best)
 
 
 @kernel
-def extend_paths(paths: Paths, rule: Rule, first: int, last: int) -> None:
+def extend_paths(paths: DensePaths, rule: StratumCost, first: int, last: int) -> None:
     """Add the entries from `first` to before `last`. All earlier ones must have been added."""
     best, strata, count = paths.best, len(rule.factors), paths.cells.shape[1]
     sizes, sums, row = paths.open_arcs[0], paths.open_arcs[2], np.empty(count)
@@ -89,7 +89,7 @@ def extend_paths(paths: Paths, rule: Rule, first: int, last: int) -> None:
 
 
 @kernel
-def trace_path(prefix: Floats, paths: Paths, rule: Rule, cuts: Ints) -> float:
+def trace_path(prefix: Floats, paths: DensePaths, rule: StratumCost, cuts: Ints) -> float:
     """Once every entry has been added, fill `cuts` with the best path, and return its cost."""
     best, strata, count = paths.best, len(rule.factors), paths.cells.shape[1]
     if best[strata, count] == np.inf:
@@ -129,6 +129,9 @@ def shortest_path(
             if len(scales) != strata or not 0 < scales[h] < np.inf:
                 raise ValueError("give one positive scale for each stratum")
             factors[h] = scales[h]
-    paths, rule = start_paths(prefix, strata), Rule(root, float(ddof), float(min_size), factors)
+    paths, rule = (
+        start_paths(prefix, strata),
+        StratumCost(root, float(ddof), float(min_size), factors),
+    )
     extend_paths(paths, rule, np.int64(0), count)
     return trace_path(prefix, paths, rule, cuts)

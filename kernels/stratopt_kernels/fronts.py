@@ -3,9 +3,10 @@
 import numpy as np
 
 from .jit import Floats, Ints, Records, kernel, step
+from .records import record_type
 
 # One combination: its totals, its last choice, and the label of the choices before that.
-LABEL = np.dtype(
+LABEL = record_type(
     [("cost", "f8"), ("variance", "f8"), ("units", "f8"), ("parent", "i4"), ("node", "i4")]
 )
 
@@ -40,9 +41,9 @@ def fill_front(
 ) -> tuple[int, int]:
     """Take one option from each list, where list k has those from starts[k] to starts[k + 1].
 
-    `limits` holds how far variance + price * cost may be above its least, and the work left. Returns
-    where the front lies in `items`, which is nowhere if they or the work ran out. A label's `node`
-    is its option.
+    `limits` holds how far variance + price * cost may be above its least, and the work left.
+    Returns where the front lies in `items`, which is nowhere if they or the work ran out. A label's
+    `node` is its option.
     """
     items[0].cost = items[0].variance = items[0].units = 0.0  # here `units` is that excess
     first, last = 0, 1

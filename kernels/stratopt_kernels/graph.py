@@ -7,13 +7,19 @@ import numpy as np
 from .costs import TAKE_ALL
 from .cuts import balanced_row, cut_at_or_after, cut_at_or_before, is_large_enough
 from .jit import Floats, Ints, Record, Records, allocating, inline, step
+from .records import record_type
 from .segments import MOMENT_FIELDS, MOMENTS, Rows, load, merge, segment, store, units_before
 
-OUTLYING = 0.1  # of a block's squares: a row that holds more is where the block is split
+# A block is split at a row that holds more than this, and not in the middle. Less isolates outliers
+# sooner, and makes more of the splits uneven.
+OUTLYING = 0.1  # of a block's squares
 
 # No dtype starts with MOMENT_FIELDS, or Numba would take it for a subtype of MOMENTS and warn.
-# The moments of a block are those of the rows between its two end cuts.
-BLOCK = np.dtype(
+# A block is the cuts from `lo` to `hi` that one boundary may take. Its moments and its extremes,
+# `low` and `high`, are those of the rows between these cuts. `slack` is what halving it could add
+# to the bound, and `best_in` and `best_out` are the arcs of the shortest path through it. In the
+# next graph, `children` blocks take its place, from number `child` on.
+BLOCK = record_type(
     [
         *[(name, "f8") for name in ("low", "high", "least_noise", "slack")],
         ("start", "f8"),  # the units before it
@@ -27,7 +33,7 @@ BLOCK = np.dtype(
     align=True,
 )
 # The moments of an arc are those of its core: the rows that it holds wherever its cuts fall.
-ARC = np.dtype(
+ARC = record_type(
     [
         *[(name, "f8") for name in ("least", "most")],  # its possible sample sizes
         *MOMENT_FIELDS,
@@ -50,6 +56,7 @@ class Graph(NamedTuple):
 
 @inline
 def ends(block: Record) -> int:
+    """The number of nodes that a block has: one if it is a single cut."""
     return 2 if block.hi > block.lo else 1
 
 
@@ -60,11 +67,13 @@ def cut_of(blocks: Records, node: int) -> int:
 
 @inline
 def is_open(rows: Rows, row: int) -> bool:
+    """Whether a row is a bucket that may hide a cut."""
     return len(rows.link) > 0 and bool(rows.buckets[rows.link[row]].is_open)
 
 
 @inline
 def can_split(rows: Rows, block: Record) -> bool:
+    """False for a single cut, and for the two sides of an open bucket."""
     width = block.hi - block.lo
     return bool(width > 1 or (width == 1 and not is_open(rows, block.lo)))
 
@@ -111,6 +120,7 @@ def _scan_block(rows: Rows, block: Record) -> None:
 
 @step
 def _fill_block(rows: Rows, block: Record, boundary: int, lo: int, hi: int) -> None:
+    """Make a block of the cuts from `lo` to `hi`, with all that the bound needs of its rows."""
     block.boundary, block.lo, block.hi, block.outlier = boundary, lo, hi, -1
     block.start = units_before(rows, lo)
     store(block, segment(rows, lo, hi))
@@ -192,6 +202,7 @@ def _split_blocks(rows: Rows, old: Records, blocks: Records, gained: Records) ->
 def _split_arcs(
     rows: Rows, stages: Records, old: Graph, blocks: Records, gained: Records, arcs: Records
 ) -> int:
+    """Fill `arcs` with the valid ones between the children of each live arc. Returns how many."""
     count = 0
     for a in range(len(old.arcs)):
         parent = old.arcs[a]
@@ -233,6 +244,7 @@ def count_children(graph: Graph) -> tuple[int, int]:
 
 @allocating
 def refine(rows: Rows, stages: Records, old: Graph) -> Graph:
+    """The next round's graph, in which each block is dropped, kept or halved by its `children`."""
     block_count, arc_count = count_children(old)
     blocks, gained = np.empty(block_count, BLOCK), np.empty(block_count, MOMENTS)
     _split_blocks(rows, old.blocks, blocks, gained)
@@ -249,5 +261,6 @@ def restrict(old: Graph, stage: int, least: float, most: float) -> Graph:
         arc = arcs[count]
         if old.blocks[arc.left].boundary == stage:
             arc.least, arc.most = max(arc.least, least), min(arc.most, most)
-        count += arc.through < np.inf and arc.least <= arc.most
+        if arc.through < np.inf and arc.least <= arc.most:
+            count += 1
     return Graph(old.blocks, arcs[:count], old.priced, old.forward, old.backward, old.entry)

@@ -19,9 +19,10 @@ def count_below(values: Floats, starts: Ints, group: Ints, wanted: Floats, out: 
     """out[i] gets the first place in group[i], whose values rise, with at least wanted[i]."""
     for i in range(len(wanted)):
         place, width = starts[group[i]], starts[group[i] + 1] - starts[group[i]]
-        while width > 1:  # with no branch, which would be hard to predict
+        while width > 1:
             half = width >> 1
-            place += half * (values[place + half - 1] < wanted[i])
+            if values[place + half - 1] < wanted[i]:
+                place += half
             width -= half
         out[i] = place + 1 if width and values[place] < wanted[i] else place
 

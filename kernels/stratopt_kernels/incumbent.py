@@ -8,12 +8,14 @@ from .allocation import BUDGET, PRICED, VARIANCE, allocate_shares, totals
 from .costs import TAKE_ALL, exact_term
 from .cuts import repair
 from .jit import Floats, Ints, Record, Records, inline, step
+from .records import record_type
 from .segments import Moments, Rows, segment
 
 # A design may pass a limit by this share, so that rounding never decides feasibility.
 LEEWAY = 1e-13
 
-STATE = np.dtype(
+# One search's goal, limits and progress. Python may read it, and set `stop`, while the search runs.
+STATE = record_type(
     [
         ("goal", "i8"),
         ("limit", "f8"),  # the budget, the variance to reach, or the price
@@ -22,10 +24,10 @@ STATE = np.dtype(
         ("max_arcs", "f8"),
         ("max_work", "f8"),
         ("stop", "f8"),  # set by another thread to end the search
-        ("tolerance", "f8"),
+        ("tolerance", "f8"),  # designs within this share of the incumbent are not looked for
         ("cost", "f8"),  # of the incumbent; infinite while there is none
         ("variance", "f8"),
-        ("own_price", "f8"),  # the marginal price in its allocation
+        ("marginal_price", "f8"),  # the variance that its last unit of cost saved
         ("bound", "f8"),  # on the goal's criterion
         ("work", "f8"),  # arcs and labels evaluated
         ("is_finished", "f8"),  # no branch was left when it returned
@@ -34,16 +36,18 @@ STATE = np.dtype(
 )
 
 
-class Plan(NamedTuple):
+class Candidate(NamedTuple):
+    """A design as the search holds it: L + 1 cuts and L sample sizes."""
+
     cuts: Ints
     units: Floats
 
 
 class Workspace(NamedTuple):
-    best: Plan
-    trial: Plan
-    latest: Ints
-    shares: Records
+    best: Candidate  # the incumbent
+    trial: Candidate  # the design that `offer` tries next
+    latest: Ints  # the last cut that each boundary may take, with room for the strata above it
+    shares: Records  # a SHARE for each stratum of the trial
 
 
 class Region(NamedTuple):
@@ -57,6 +61,7 @@ class Region(NamedTuple):
 
 @inline
 def region(state: Record) -> Region:
+    """The costs and variances that would beat the incumbent by more than the tolerance."""
     variance = state.variance * (1 - state.tolerance) if state.variance > 0 else -np.inf
     if state.goal == VARIANCE:
         cheaper = state.cost - max(state.cost_step, state.cost * state.tolerance)
@@ -81,6 +86,7 @@ def ceiling(state: Record, price: float) -> tuple[float, float]:
 
 @inline
 def _is_better(state: Record, cost: float, variance: float) -> bool:
+    """Whether a design meets the goal and beats the incumbent. Variance breaks a tie in cost."""
     if state.goal == BUDGET:
         return bool(cost <= state.limit * (1 + LEEWAY) and variance < state.variance)
     if state.goal == PRICED:
@@ -95,9 +101,10 @@ def _is_better(state: Record, cost: float, variance: float) -> bool:
 
 @step
 def _keep_if_better(state: Record, space: Workspace, fixed: float, price: float) -> None:
+    """Make the trial's cuts, with the units in `shares`, the incumbent if they beat it."""
     cost, variance = totals(space.shares)
     if _is_better(state, cost, variance + fixed):
-        state.cost, state.variance, state.own_price = cost, variance + fixed, price
+        state.cost, state.variance, state.marginal_price = cost, variance + fixed, price
         for h in range(len(space.shares)):
             space.best.cuts[h] = space.trial.cuts[h]
             space.best.units[h] = space.shares[h].units
@@ -107,7 +114,7 @@ def _keep_if_better(state: Record, space: Workspace, fixed: float, price: float)
 def fill_share(stage: Record, moments: Moments, share: Record) -> float:
     """Describe a stratum for allocation. Returns the variance that no sample size changes."""
     term = exact_term(stage, moments)
-    share.spread, share.population, share.cost = term.own, term.size, stage.cost
+    share.spread, share.population, share.cost = term.core_spread, term.size, stage.cost
     share.least, share.most = stage.min_n, min(stage.max_n, term.size)
     if stage.kind == TAKE_ALL:
         share.least = share.most = term.size

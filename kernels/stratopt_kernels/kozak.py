@@ -14,7 +14,7 @@ from .segments import Rows, segment
 INFEASIBLE = 1e300
 
 
-class Rule(NamedTuple):
+class Scoring(NamedTuple):
     """A goal of `allocate`, met by Neyman allocation or by shares size**a * |total|**b."""
 
     goal: int
@@ -49,7 +49,7 @@ def _allocate_by_weight(shares: Records, weights: Floats, goal: int, limit: floa
 
 
 @step
-def _score(shares: Records, weights: Floats, fixed: Floats, rule: Rule) -> tuple[float, float]:
+def _score(shares: Records, weights: Floats, fixed: Floats, rule: Scoring) -> tuple[float, float]:
     """Lower is better. Of two designs that miss the goal, the nearer one wins."""
     unavoidable = 0.0
     for h in range(len(fixed)):
@@ -70,7 +70,7 @@ def _set_stratum(
     rows: Rows,
     stages: Records,
     cuts: Ints,
-    rule: Rule,
+    rule: Scoring,
     work: tuple[Records, Floats, Floats],
     h: int,
 ) -> None:
@@ -92,7 +92,7 @@ def wander(
     stages: Records,
     allowed: Ints,
     places: Ints,
-    rule: Rule,
+    rule: Scoring,
     seed: np.uint64,
     patience: int,
     effort: Floats,

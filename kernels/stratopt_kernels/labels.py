@@ -1,6 +1,7 @@
 """The exact pass: a recursion over (node, cost spent) that closes what pricing leaves open.
 
-Each node keeps the (cost, variance) pairs that no other pair beats on both counts.
+A label is the cost and variance of one path to a node, with whole sample sizes. Each node keeps
+the labels that no other beats on both counts.
 """
 
 from typing import NamedTuple
@@ -9,10 +10,10 @@ import numpy as np
 
 from .allocation import BUDGET
 from .bounds import arc_term
-from .costs import Term, best_units, term_variance
+from .costs import Term, best_units, term_variance, term_weight
 from .fronts import LABEL, absorb
 from .graph import Graph, cut_of, ends
-from .incumbent import Plan, Region, ceiling, region
+from .incumbent import Candidate, Region, ceiling, region
 from .jit import Floats, Ints, Record, Records, allocating, inline, step
 
 
@@ -30,33 +31,32 @@ def new_labels(nodes: int, capacity: int) -> Labels:
 
 
 @step
-def _link_arcs(graph: Graph, backward: bool, head: Ints, link: Ints) -> None:
+def _chain_arcs(graph: Graph, backward: bool, first_arc: Ints, next_arc: Ints) -> None:
     """Chain the live arcs into each block, or out of it going backward."""
     for b in range(len(graph.blocks)):
-        head[b] = -1
+        first_arc[b] = -1
     for a in range(len(graph.arcs)):
         arc = graph.arcs[a]
         if arc.through < np.inf:
             b = arc.left if backward else arc.right
-            link[a] = head[b]
-            head[b] = a
+            next_arc[a] = first_arc[b]
+            first_arc[b] = a
 
 
 @step
 def _unit_range(term: Term, arc: Record, price: float, room: float) -> tuple[float, float]:
     """A range that holds every sample size whose priced bound is within `room`."""
-    if arc.least == arc.most or term.reach < 0:
+    if arc.least == arc.most or term.is_fractional:
         return arc.least, arc.most
     first, last = np.inf, -np.inf
-    top = min(arc.most, term.reach)
+    top = min(arc.most, term.core_size)
     if arc.least <= top:
-        weight = term.own * term.size + term.added * term.reach
-        first = last = best_units(weight, price, arc.least, top)
+        first = last = best_units(term_weight(term), price, arc.least, top)
         while first > arc.least and _priced(term, first - 1, price) <= room:
             first -= 1
         while last < top and _priced(term, last + 1, price) <= room:
             last += 1
-    beyond = max(arc.least, term.reach + 1)
+    beyond = max(arc.least, term.core_size + 1)
     if beyond <= arc.most and _priced(term, beyond, price) <= room:
         first, last = min(first, beyond), beyond
         while last < arc.most and _priced(term, last + 1, price) <= room:
@@ -71,6 +71,7 @@ def _priced(term: Term, units: float, price: float) -> float:
 
 @inline
 def _least_variance(labels: Labels, node: int, cost: float) -> float:
+    """The least variance with which a node is reached for at most `cost`."""
     lo, hi = labels.start[node], labels.stop[node]
     while lo < hi:
         middle = (lo + hi) >> 1
@@ -83,6 +84,7 @@ def _least_variance(labels: Labels, node: int, cost: float) -> float:
 
 @inline
 def _completes(ahead: Labels, node: int, better: Region, cost: float, variance: float) -> bool:
+    """Whether a path from this node to the end can be completed to beat the incumbent."""
     if variance + _least_variance(ahead, node, better.cost - cost) <= better.variance:
         return True
     least = _least_variance(ahead, node, better.lower_cost - cost)
@@ -110,8 +112,8 @@ def _sweep(
     backward = len(ranges) > 0
     blocks, items = graph.blocks, labels.items
     better, top = region(state), ceiling(state, price)[0]
-    head, link = chains
-    _link_arcs(graph, backward, head, link)
+    first_arc, next_arc = chains
+    _chain_arcs(graph, backward, first_arc, next_arc)
     behind, beyond = (
         (graph.backward, graph.forward) if backward else (graph.forward, graph.backward)
     )
@@ -122,7 +124,7 @@ def _sweep(
     for position in range(1, len(blocks)):
         b = len(blocks) - 1 - position if backward else position
         for end in range(ends(blocks[b])):
-            node, start, a = 2 * b + end, used, head[b]
+            node, start, a = 2 * b + end, used, first_arc[b]
             while a >= 0:
                 arc = graph.arcs[a]
                 left, right = blocks[arc.left], blocks[arc.right]
@@ -160,7 +162,7 @@ def _sweep(
                                 ranges[2 * a] = min(ranges[2 * a], units)
                                 ranges[2 * a + 1] = max(ranges[2 * a + 1], units)
                         units += 1
-                a = link[a]
+                a = next_arc[a]
             labels.start[node], labels.stop[node] = start, used
         if state.stop:
             return False
@@ -171,6 +173,7 @@ def _sweep(
 def label_forward(
     stages: Records, graph: Graph, state: Record, price: float, ahead: Labels, max_work: float
 ) -> bool:
+    """Fill `ahead` with the labels of the paths from the start. False if work or room runs out."""
     chains = np.empty(len(graph.blocks), np.int64), np.empty(len(graph.arcs), np.int64)
     return _sweep(stages, graph, state, price, ahead, ahead, chains, graph.priced[:0], max_work)
 
@@ -210,13 +213,15 @@ def best_label(state: Record, ahead: Labels) -> tuple[int, float]:
 
 @step
 def label_value(state: Record, ahead: Labels, label: int) -> float:
+    """The figure that the goal minimises."""
     item = ahead.items[label]
     return float(item.variance if state.goal == BUDGET else item.cost)
 
 
 @step
-def trace_label(graph: Graph, ahead: Labels, label: int, plan: Plan) -> None:
-    for h in range(len(plan.units) - 1, -1, -1):
+def trace_label(graph: Graph, ahead: Labels, label: int, design: Candidate) -> None:
+    """Write the path that ends in a label into `design`."""
+    for h in range(len(design.units) - 1, -1, -1):
         item = ahead.items[label]
-        plan.units[h], plan.cuts[h] = item.units, cut_of(graph.blocks, item.node)
+        design.units[h], design.cuts[h] = item.units, cut_of(graph.blocks, item.node)
         label = item.parent

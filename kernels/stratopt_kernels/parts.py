@@ -51,7 +51,7 @@ class _PartLibrary(JITCodeLibrary):  # type: ignore[misc]
 class _PartCompiler(Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [own for own in pipeline.passes if own[0].name() not in _NEEDLESS]
+        pipeline.passes = [entry for entry in pipeline.passes if entry[0].name() not in _NEEDLESS]
         pipeline.finalize()
         return [pipeline]
 

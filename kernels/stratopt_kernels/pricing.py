@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .bounds import arc_term, bound_shape, cheapest_corner
+from .bounds import arc_term, bound_arc, cheapest_corner
 from .costs import TAKE_ALL, TAKE_NONE, cheapest, exact_term
 from .graph import Graph, cut_of, ends
-from .incumbent import Plan
+from .incumbent import Candidate
 from .jit import Record, Records, step
 from .segments import load, merge
 
@@ -24,10 +24,10 @@ def sweep_forward(stages: Records, graph: Graph, state: Record, price: float) ->
         state.work += 1
         left, right = blocks[arc.left], blocks[arc.right]
         stage = stages[left.boundary]
-        shape = bound_shape(stage, arc, left, right, price * stage.cost)
+        bound = bound_arc(stage, arc, left, right, price * stage.cost)
         for i in range(ends(left)):
             for j in range(ends(right)):
-                value = cheapest_corner(shape, i, j, arc, price * stage.cost)
+                value = cheapest_corner(bound, i, j, arc, price * stage.cost)
                 graph.priced[4 * a + 2 * i + j] = value
                 value += forward[2 * arc.left + i]
                 if value < forward[2 * arc.right + j]:
@@ -37,18 +37,18 @@ def sweep_forward(stages: Records, graph: Graph, state: Record, price: float) ->
 
 
 @step
-def trace(stages: Records, graph: Graph, price: float, plan: Plan) -> float:
-    """Write the shortest path into `plan`, and return its cost."""
+def trace(stages: Records, graph: Graph, price: float, design: Candidate) -> float:
+    """Write the shortest path into `design`, and return its cost."""
     node, cost = len(graph.forward) - 2, 0.0
     for h in range(len(stages) - 1, -1, -1):
         arc, end = graph.arcs[graph.entry[node] >> 1], graph.entry[node] & 1
         left, right = graph.blocks[arc.left], graph.blocks[arc.right]
         term = arc_term(stages[h], arc, left, right, price * stages[h].cost, 2 * end + (node & 1))
         units = cheapest(term, arc.least, arc.most, price * stages[h].cost)[1]
-        plan.units[h] = min(max(np.floor(units + 0.5), arc.least), arc.most)
+        design.units[h] = min(max(np.floor(units + 0.5), arc.least), arc.most)
         cost += stages[h].cost * units
         node = 2 * arc.left + end
-        plan.cuts[h] = cut_of(graph.blocks, node)
+        design.cuts[h] = cut_of(graph.blocks, node)
     return cost
 
 
@@ -61,8 +61,10 @@ def sweep_backward(graph: Graph, ceiling: float) -> None:
     backward[len(backward) - 2] = 0.0
     for a in range(len(graph.arcs) - 1, -1, -1):
         arc = graph.arcs[a]
+        if arc.through == np.inf:
+            continue
         through = np.inf
-        for i in range(ends(graph.blocks[arc.left]) if arc.through < np.inf else 0):
+        for i in range(ends(graph.blocks[arc.left])):
             rest = graph.priced[4 * a + 2 * i] + backward[2 * arc.right]
             if ends(graph.blocks[arc.right]) == 2:
                 rest = min(rest, graph.priced[4 * a + 2 * i + 1] + backward[2 * arc.right + 1])
@@ -75,7 +77,11 @@ def sweep_backward(graph: Graph, ceiling: float) -> None:
 def _arc_slack(
     stages: Records, graph: Graph, a: int, is_left: bool, is_best: bool, price: float
 ) -> float:
-    """How far the bound falls short of the truth when one of the arc's blocks joins its core."""
+    """How far arc `a`'s bound falls short of the true priced variance, as one of its cuts moves.
+
+    That is the cut in its left block, or else in its right. `is_best` says that the block is on
+    the shortest path.
+    """
     arc = graph.arcs[a]
     left, right = graph.blocks[arc.left], graph.blocks[arc.right]
     stage = stages[left.boundary]
@@ -101,7 +107,10 @@ def _arc_slack(
 
 @step
 def measure_slack(stages: Records, graph: Graph, price: float) -> float:
-    """Set each block's `slack`, negative if it is dead. Returns the slack on the shortest path."""
+    """Set each block's `slack`: what the bound loses on the best arcs into it and out of it.
+
+    It is negative for a block on no live path. Returns the total along the shortest path.
+    """
     blocks, arcs = graph.blocks, graph.arcs
     for b in range(len(blocks)):
         blocks[b].best_in = blocks[b].best_out = -1

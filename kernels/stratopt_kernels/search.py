@@ -1,6 +1,12 @@
-"""Branch and bound over blocks of cuts: bound, drop, halve, and repeat until nothing is left.
+"""The search on one variable: a branch and bound over blocks of cuts.
 
-docs/algorithm.md describes the steps in the order in which `search` takes them.
+Each round takes the branch with the lowest bound, and
+1. prices it: the shortest path at a price bounds its designs, and is tried as a design itself;
+2. drops the arcs on no path that could beat the incumbent;
+3. closes more of the gap: by halving the blocks with most slack, or where little of the gap is
+   slack, by the exact pass (labels.py) or by forking on one stratum's sample size.
+
+It ends when no branch is left. docs/algorithm.md has the reasons, and a glossary.
 """
 
 from typing import NamedTuple
@@ -9,28 +15,51 @@ import numpy as np
 
 from .allocation import BUDGET, PRICED, SHARE, VARIANCE
 from .graph import Graph, can_split, count_children, first_graph, is_open, refine, restrict
-from .incumbent import LEEWAY, Plan, Workspace, ceiling, offer
+from .incumbent import LEEWAY, Candidate, Workspace, ceiling, offer
 from .jit import Floats, Ints, Record, Records, allocating, inline, kernel, step
 from .labels import best_label, label_backward, label_forward, label_value, new_labels, trace_label
 from .pricing import measure_slack, sweep_backward, sweep_forward, trace
 from .segments import Rows
-from .table import FIRST, MAIN, PARTS, Table, rows_of
+from .table import FIRST, MAIN, PARTS, CellTable, rows_of
 
-TIGHT = 1e-12  # designs this close to the incumbent are not looked for: sums err by about 1e-14
-LOOSE = 9e-10  # the same in a long search, where many nearly tie; just inside what is "optimal"
-LONG_SEARCH = 2e5  # arcs evaluated, about 20 ms
-PRICE_TRIALS = 12  # in one round; lines that meet need three or four, and bracketing the rest
-PROMISING = 0.2  # of the gap: a new price that can close less is not worth a sweep
-SETTLED = 0.1  # of the variance: within this gap, the last price beats the incumbent's own
-STUCK = 0.3  # of the gap: with less slack than this, narrower blocks will not close it
-NEARLY_STUCK = 0.7  # below this, bracket the price, so that a branch has two paths to part
-HOPELESS = 0.02  # below this, once the exact pass has given up, only branching is left
-WORTH_SPLITTING = 0.25  # of a boundary's share of the gap; halving leaves a quarter of the slack
-WIDE_JUMP = 12  # sample sizes further apart than this are for branching, not for the exact pass
-LEAST_EFFORT, EFFORT_PER_ARC = 4e3, 40.0  # for an exact pass: about ten rounds' work
-EFFORT_SHARES = 50  # a last exact pass that could branch instead gets one such part of the work
-SPARED = 1.5  # times the least slack: the blocks left whole when arcs would not fit
+# Designs within this share of the incumbent are not looked for. Sums err by about 1e-14.
+TIGHT = 1e-12
+# After LONG_SEARCH arcs the share is LOOSE, just inside what is called optimal. That gives up the
+# last digits, so as not to go through the many designs that nearly tie.
+LOOSE, LONG_SEARCH = 9e-10, 2e5
 PRICE_RANGE = 1e-290, 1e290  # in which a price times a sample size is still a normal float
+
+# The constants below change only how soon the gap closes, never whether a bound is valid.
+
+# A better price drops more arcs, and each trial of one costs a sweep of them all.
+PRICE_TRIALS = 12  # the most in one round
+PROMISING = 0.2  # the share of the gap that a new price must promise to close
+# With a gap below this share of the variance, a round starts at the last round's price. Above it,
+# bounds are too rough to set a price by, and it starts at the incumbent's marginal price.
+SETTLED = 0.1
+
+# Slack as a share of the gap. Higher values turn sooner from halving blocks, which is cheap but
+# closes only the slack, to the dearer remedies.
+NEARLY_STUCK = 0.7  # below this, bracket the price, so that a fork has two paths to part
+STUCK = 0.3  # below this, run the exact pass or fork
+HOPELESS = 0.02  # below this, fork if the exact pass gives up
+
+# A block is halved if its slack is this share of the gap for one boundary. Less takes fewer rounds,
+# with more arcs in each. Halving leaves about a quarter of the slack.
+WORTH_SPLITTING = 0.25
+# Where the arcs would not fit, blocks within this factor of the least slack stay whole. More finds
+# a fit in fewer tries, and leaves more room unused.
+SPARED = 1.5
+
+# Two paths whose sample sizes differ by more than this are parted by a fork, which doubles the
+# arcs. Nearer ones go to the exact pass, whose labels grow with the difference.
+WIDE_JUMP = 12
+# The work allowed to an exact pass: that of about ten rounds. More lets it finish on wider blocks,
+# and wastes more when it does not.
+LEAST_EFFORT, EFFORT_PER_ARC = 4e3, 40.0
+EFFORT_SHARES = (
+    50  # with no block to halve but a fork to fall back on, it gets 1 / this of the rest
+)
 
 
 class Jobs(NamedTuple):
@@ -56,36 +85,48 @@ class Branch(NamedTuple):
     patience: float  # the slack below which the exact pass is worth another try
 
 
-class Pricing(NamedTuple):
+class PathAtPrice(NamedTuple):
     price: float
-    length: float
-    bound: float
+    variance: float
+    cost: float
+
+
+class Pricing(NamedTuple):
+    """The last price that a round tried, and what it showed."""
+
+    price: float
+    length: float  # of the shortest path: its variance + price * cost
+    bound: float  # on the goal's criterion: the best from any price so far
     bracketed: bool  # paths that spend too much and too little were both seen
 
 
 @step
 def _raise_bound(state: Record, bound: float) -> None:
-    """Record a bound on the designs still in play; those dropped beat no incumbent."""
+    """Raise `state.bound`, given a bound on the designs still in play.
+
+    Those that were dropped are no better than the incumbent, so it caps the bound.
+    """
     if state.goal == VARIANCE:
-        own = state.cost
+        incumbent = state.cost
         if state.cost_step > 0:
-            bound = min(own, state.cost_step * np.ceil(bound / state.cost_step * (1 - 1e-11)))
+            bound = min(incumbent, state.cost_step * np.ceil(bound / state.cost_step * (1 - 1e-11)))
         else:
-            bound = min(bound, own * (1 - state.tolerance))
+            bound = min(bound, incumbent * (1 - state.tolerance))
     else:
-        own = state.variance + (state.limit * state.cost if state.goal == PRICED else 0.0)
-        bound = min(bound, own * (1 - state.tolerance)) * (1 - LEEWAY)
+        incumbent = state.variance + (state.limit * state.cost if state.goal == PRICED else 0.0)
+        bound = min(bound, incumbent * (1 - state.tolerance)) * (1 - LEEWAY)
     state.bound = max(state.bound, bound)
 
 
 @inline
 def _first_price(state: Record, branch: Branch) -> float:
+    """The price at which a round starts."""
     if state.goal == PRICED:
         return float(state.limit)
     if branch.gap < SETTLED * state.variance or branch.slack < STUCK * branch.gap:
         return branch.price
-    if state.own_price > 0:  # while blocks are wide, the incumbent is the better guide
-        return float(state.own_price)
+    if state.marginal_price > 0:  # while blocks are wide, the incumbent is the better guide
+        return float(state.marginal_price)
     variance = state.limit if state.goal == VARIANCE else state.variance
     return float(max(variance / state.cost, PRICE_RANGE[0]))
 
@@ -96,10 +137,12 @@ def _set_price(
 ) -> Pricing:
     """Move the price while that promises a better bound, offering each path as a design.
 
+    A path that spends too much calls for a higher price, and one that spends too little for a
+    lower. With one of each, the next price is that at which they are equally long.
     `seen` gets the sample sizes of the last path that spent too much, then too little.
     """
     graph, price, bound = branch.graph, _first_price(state, branch), branch.bound
-    cheap = dear = (np.nan, 0.0, 0.0)  # price, variance and cost
+    cheap = dear = PathAtPrice(np.nan, 0.0, 0.0)  # the last to spend too much, and too little
     stride, is_stuck = 0.0, branch.slack < NEARLY_STUCK * branch.gap
     for trial in range(PRICE_TRIALS):
         length = sweep_forward(stages, graph, state, price)
@@ -118,27 +161,27 @@ def _set_price(
             bound = max(bound, (length * (1 - LEEWAY) - state.limit) / price)
         excess = cost - allowed
         if excess > 0:
-            cheap = (price, length - price * cost, cost)
+            cheap = PathAtPrice(price, length - price * cost, cost)
         else:
-            dear = (price, length - price * cost, cost)
+            dear = PathAtPrice(price, length - price * cost, cost)
         for h in range(len(stages)):
             seen[h if excess > 0 else len(stages) + h] = space.trial.units[h]
         if length > top or trial == PRICE_TRIALS - 1 or state.stop or abs(excess) < 1e-9 * allowed:
             break
-        if cheap[0] < dear[0]:
-            proposal = (dear[1] - cheap[1]) / (cheap[2] - dear[2])
-            if not cheap[0] < proposal < dear[0]:
+        if cheap.price < dear.price:
+            proposal = (dear.variance - cheap.variance) / (cheap.cost - dear.cost)
+            if not cheap.price < proposal < dear.price:
                 break
         else:
             stride = max(2 * abs(excess) / allowed, 4 * stride)
             proposal = price * (1 + stride) if excess > 0 else price / (1 + stride)
-        is_promising = excess * (proposal - price) > PROMISING * (top - length)
-        is_promising &= branch.slack < np.inf  # or the path has strata with no core, and misleads
-        is_wanted = is_promising or (is_stuck and not cheap[0] < dear[0])
+        has_cores = branch.slack < np.inf  # a path with a coreless stratum misleads
+        is_promising = has_cores and excess * (proposal - price) > PROMISING * (top - length)
+        is_wanted = is_promising or (is_stuck and not cheap.price < dear.price)
         if not (is_wanted and PRICE_RANGE[0] < proposal < PRICE_RANGE[1]):
             break
         price = proposal
-    return Pricing(price, length, bound, cheap[0] < dear[0])
+    return Pricing(price, length, bound, cheap.price < dear.price)
 
 
 @step
@@ -161,7 +204,11 @@ def _exact_pass(
     price: float,
     effort: float,
 ) -> tuple[float, float]:
-    """Run the exact pass. Returns a bound and the gap: negative if none, infinite if it gave up."""
+    """Find the best path with whole sample sizes, offer it, and drop what cannot beat it.
+
+    Returns a bound on the branch, and the gap left. The bound is infinite if the branch holds no
+    better design, and the gap is infinite if `effort` ran out.
+    """
     ahead = new_labels(len(graph.forward), int(min(3 * effort, 4 * state.max_arcs)))
     if not label_forward(stages, graph, state, price, ahead, state.work + effort):
         return 0.0, np.inf
@@ -171,14 +218,17 @@ def _exact_pass(
         offer(rows, stages, state, space)
         label, gap = best_label(state, ahead)
     if label < 0:
-        return np.inf, -1.0
+        return np.inf, 0.0
     label_backward(stages, graph, state, price, ahead, state.work + effort)
     return label_value(state, ahead, label), gap
 
 
 @step
-def _favour_take_all(graph: Graph, slack: float) -> None:
-    """Where a sample may outgrow its core, the exact pass gains nothing until blocks narrow."""
+def _raise_weak_slack(graph: Graph, slack: float) -> None:
+    """Give at least this `slack` to both blocks of each arc whose sample may outgrow its core.
+
+    Such an arc has a weak bound, so the exact pass gains nothing until they are halved.
+    """
     for a in range(len(graph.arcs)):
         arc = graph.arcs[a]
         if arc.through < np.inf and arc.most > arc.units:
@@ -189,7 +239,7 @@ def _favour_take_all(graph: Graph, slack: float) -> None:
 
 @step
 def _choose_splits(rows: Rows, graph: Graph, worthwhile: float) -> bool:
-    """Give two children to the blocks with much slack; false if none of them can be split."""
+    """Set each block to be dropped, kept or halved, by its slack. False if none is halved."""
     blocks = graph.blocks
     largest = 0.0
     for b in range(len(blocks)):
@@ -206,15 +256,17 @@ def _choose_splits(rows: Rows, graph: Graph, worthwhile: float) -> bool:
 
 @step
 def _split_fewer(graph: Graph) -> bool:
-    """Spare the blocks with the least slack; false if that leaves none to split."""
+    """Of the blocks to be halved, keep whole those with least slack. False if that is all."""
     blocks, least, found = graph.blocks, np.inf, False
     for b in range(len(blocks)):
         if blocks[b].children == 2:
             least = min(least, blocks[b].slack)
     for b in range(len(blocks)):
         if blocks[b].children == 2:
-            blocks[b].children = 2 if blocks[b].slack > SPARED * least else 1
-            found |= blocks[b].children == 2
+            if blocks[b].slack > SPARED * least:
+                found = True
+            else:
+                blocks[b].children = 1
     return found
 
 
@@ -239,7 +291,8 @@ def _take_lowest(branches: list[Branch]) -> tuple[Branch, int]:
     held, lowest = 0, 0
     for k in range(len(branches)):
         held += len(branches[k].graph.arcs)
-        lowest = k if branches[k].bound <= branches[lowest].bound else lowest
+        if branches[k].bound <= branches[lowest].bound:
+            lowest = k
     branch = branches[lowest]
     branches[lowest] = branches[-1]
     branches.pop()
@@ -248,10 +301,10 @@ def _take_lowest(branches: list[Branch]) -> tuple[Branch, int]:
 
 @inline
 def _effort(state: Record, graph: Graph, can_refine: bool, jump: float) -> float:
-    """What an exact pass may spend: little while blocks can still be halved."""
+    """The work that an exact pass may do: little while blocks can still be halved."""
     effort = LEAST_EFFORT + EFFORT_PER_ARC * len(graph.arcs)
-    left = (state.max_work - state.work) / (EFFORT_SHARES if jump else 1)
-    return effort if can_refine else float(max(effort, left))
+    work_left = (state.max_work - state.work) / (EFFORT_SHARES if jump else 1)
+    return effort if can_refine else float(max(effort, work_left))
 
 
 @step
@@ -306,17 +359,17 @@ def search(
         should_fork = is_stuck and jump > WIDE_JUMP
         if is_stuck and not should_fork and (slack < patience or not can_refine):
             effort = _effort(state, graph, can_refine, jump)
-            exact, left = _exact_pass(rows, stages, graph, state, space, price, effort)
-            if left < 0:
+            exact, gap_left = _exact_pass(rows, stages, graph, state, space, price, effort)
+            if exact == np.inf:
                 continue
             bound = max(bound, exact)
-            if left == np.inf:
+            if gap_left == np.inf:
                 patience = slack / 4  # one more halving
                 should_fork = jump > 0 and (slack < HOPELESS * gap or not can_refine)
             else:
                 measure_slack(stages, graph, price)
-                _favour_take_all(graph, WORTH_SPLITTING * left / count)
-                can_refine = _choose_splits(rows, graph, WORTH_SPLITTING * left / count)
+                _raise_weak_slack(graph, WORTH_SPLITTING * gap_left / count)
+                can_refine = _choose_splits(rows, graph, WORTH_SPLITTING * gap_left / count)
 
         # Branch on a sample size, or halve the slackest blocks, or give the branch up.
         if should_fork and held + 2 * len(graph.arcs) <= state.max_arcs:
@@ -335,10 +388,10 @@ def search(
 
 
 @kernel
-def search_domains(table: Table, jobs: Jobs, chosen: Ints, wanted: Records, hull: Ints) -> None:
+def search_domains(table: CellTable, jobs: Jobs, chosen: Ints, wanted: Records, hull: Ints) -> None:
     """`search` for each of the `chosen` jobs."""
     width = jobs.stages.shape[1]
-    trial = Plan(np.empty(width + 1, np.int64), np.empty(width))
+    trial = Candidate(np.empty(width + 1, np.int64), np.empty(width))
     shares = np.empty(width, SHARE)
     for j in chosen:
         domain = jobs.domains[j]
@@ -347,8 +400,8 @@ def search_domains(table: Table, jobs: Jobs, chosen: Ints, wanted: Records, hull
             trial.cuts[h], trial.units[h] = jobs.cuts[j, h], 0.0
         trial.cuts[count] = jobs.cuts[j, count]
         space = Workspace(
-            Plan(jobs.cuts[j, : count + 1], jobs.units[j, :count]),
-            Plan(trial.cuts[: count + 1], trial.units[:count]),
+            Candidate(jobs.cuts[j, : count + 1], jobs.units[j, :count]),
+            Candidate(trial.cuts[: count + 1], trial.units[:count]),
             jobs.latest[domain],
             shares[:count],
         )

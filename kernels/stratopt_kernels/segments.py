@@ -6,16 +6,17 @@ outliers beside it or to its distance from zero.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from .jit import Floats, Ints, Record, Records, inline, reduction, step
+from .records import record_type
 
-CHUNK, WEIGHTED_CHUNK = 7, 4  # bits; rows with weights are slower to scan
+# A leaf of the tree holds 2**CHUNK rows. More makes the tree smaller, and leaves more rows to scan
+# at the ends of a run. Rows with weights are slower to scan.
+CHUNK, WEIGHTED_CHUNK = 7, 4
 MOMENT_FIELDS = [(name, "f8") for name in ("units", "anchor", "offset", "squares", "noise")]
-MOMENTS = np.dtype(MOMENT_FIELDS)
+MOMENTS = record_type(MOMENT_FIELDS)
 # Units that share a row. `offset` leads from the row's value to their mean; `low` and
 # `high` are their values' extremes. An open bucket may hide a cut that is worth having.
-BUCKET = np.dtype(
+BUCKET = record_type(
     [(name, "f8") for name in ("offset", "squares", "low", "high", "least_noise")]
     + [("x_low", "f8"), ("x_high", "f8"), ("is_open", "i8")]
 )
@@ -64,6 +65,7 @@ def store(record: Record, moments: Moments) -> None:
 
 @inline
 def merge(a: Moments, b: Moments) -> Moments:
+    """The moments of two sets of units together (Chan, Golub and LeVeque 1983)."""
     if b.units == 0:
         return a
     if a.units == 0:
@@ -98,6 +100,7 @@ def _power_sums(values: Floats, anchor: float) -> tuple[float, float]:
 
 @step
 def _scan(rows: Rows, start: int, stop: int) -> Moments:
+    """As `segment`, by reading every row."""
     total = nothing()
     if stop <= start:
         return total

@@ -12,13 +12,16 @@ from .costs import TAKE_ALL, divisor_factor, noise_of
 from .cuts import balanced_row, cut_at_or_after, cut_at_or_before, is_large_enough
 from .graph import can_split, is_open
 from .jit import Floats, Ints, Record, Records, inline, kernel, step
+from .records import record_type
 from .segments import MOMENTS, Rows, load, merge, segment, store, units_before
-from .table import FIRST, MAIN, PARTS, Table, rows_of
+from .table import FIRST, MAIN, PARTS, CellTable, rows_of
 
 # `children` is the number of blocks that take its place in the next graph, from number `child` on.
-SEVERAL_BLOCK = np.dtype([(name, "i8") for name in ("lo", "hi", "boundary", "child", "children")])
+SEVERAL_BLOCK = record_type(
+    [(name, "i8") for name in ("lo", "hi", "boundary", "child", "children")]
+)
 # `core` counts the units that it holds wherever its cuts fall. The rest are its sample sizes.
-SEVERAL_ARC = np.dtype(
+SEVERAL_ARC = record_type(
     [(name, "i4") for name in ("left", "right")]
     + [(name, "f8") for name in ("core", "least", "most")]
 )
@@ -34,7 +37,7 @@ class SeveralGraph(NamedTuple):
 
 
 @kernel
-def plan_children(table: Table, graph: SeveralGraph, is_kept: Records, may_split: bool) -> int:
+def plan_children(table: CellTable, graph: SeveralGraph, is_kept: Records, may_split: bool) -> int:
     """Set each block's children: none unless it is on a kept arc. Returns their most arcs."""
     blocks, arcs, child, count = graph.blocks, graph.arcs, 0, 0
     for b in range(len(blocks)):
@@ -60,7 +63,7 @@ def plan_children(table: Table, graph: SeveralGraph, is_kept: Records, may_split
 
 @step
 def _middle_row(rows: Rows, mass: Floats, block: Record) -> int:
-    """The row that halves a block's mass. A heavy row is so found early, and left in neither half."""
+    """The row that halves a block's mass. So a heavy row is soon found, and put in no half."""
     if not len(mass):
         return balanced_row(rows.key, rows.before, block.lo, block.hi)
     before = mass[block.lo - 1] if block.lo else 0.0
@@ -97,7 +100,7 @@ def _join(
 
 @kernel
 def refine_graph(
-    table: Table,
+    table: CellTable,
     stages: Records,
     mass: Floats,
     old: SeveralGraph,
@@ -143,7 +146,7 @@ def refine_graph(
 
 
 @kernel
-def fill_spreads(table: Table, stages: Records, graph: SeveralGraph, out: Floats) -> None:
+def fill_spreads(table: CellTable, stages: Records, graph: SeveralGraph, out: Floats) -> None:
     """out[variable, arc] gets the N S² of the arc's core."""
     blocks, arcs = graph.blocks, graph.arcs
     strides = np.zeros(len(blocks), MOMENTS)  # from the first cut of the block before to its own
@@ -171,7 +174,7 @@ def fill_spreads(table: Table, stages: Records, graph: SeveralGraph, out: Floats
 
 @kernel
 def fill_mass(
-    table: Table, cuts: Ints, means: Floats, rates: Floats, weights: Floats, mass: Floats
+    table: CellTable, cuts: Ints, means: Floats, rates: Floats, weights: Floats, mass: Floats
 ) -> None:
     """The running sum, over each domain's rows, of what they add to one design's priced cost.
 

@@ -12,8 +12,9 @@ from .costs import best_units
 from .jit import Floats, Ints, Record, Records, inline, kernel, step
 from .several_graph import SeveralGraph
 
-_BINS = 64  # of a histogram of excesses; each pass narrows a threshold by this factor
-_PASSES = 3
+# Each pass over the arcs narrows a threshold by the factor _BINS. More passes keep a number of arcs
+# that is nearer to the one asked for.
+_BINS, _PASSES = 64, 3
 
 
 class Paths(NamedTuple):
@@ -37,6 +38,7 @@ def _best_sample(stage: Record, arc: Record, spread: float, price: float) -> tup
 
 @step
 def _blend(spreads: Floats, weights: Floats, start: int, out: Floats) -> None:
+    """Add to `out` the priced sum of the variables' N S², for the arcs from `start` on."""
     for variable in range(len(spreads)):
         weight, row = weights[variable + 1], spreads[variable, start : start + len(out)]
         for a in range(len(out)):

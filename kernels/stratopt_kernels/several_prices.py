@@ -11,8 +11,11 @@ import numpy as np
 from .jit import Floats, Ints, Records, inline, kernel, reduction, step
 from .several_units import next_stride
 
-_COOLING = 0.03  # what is left of the heat in the last round
-_REVIVAL = 0.01  # a broken limit's price is at least this share of the cost, times its excess
+# The share of the heat left in the last round. Less ends nearer the true prices, but less steadily.
+_COOLING = 0.03
+# A broken limit's price is at least this share of the cost, times its excess. More brings a price
+# back from zero in fewer rounds, and may overshoot.
+_REVIVAL = 0.01
 
 
 class Terms(NamedTuple):
@@ -97,6 +100,7 @@ def _add_domain(
 
 @inline
 def _move_price(prices: Floats, j: int, scratch: _Scratch) -> None:
+    """Raise limit j's price if it is broken, or else lower it, and clear its sums."""
     excess = scratch.used[j] - 1
     scratch.strides[j] = next_stride(scratch.strides[j], excess > 0)
     least = scratch.worth[j] * (_REVIVAL * min(excess, 1.0) if excess > 0 else 1e-13)

@@ -7,8 +7,9 @@ import numpy as np
 
 from .costs import best_units
 from .jit import Floats, Ints, Records, allocating, inline, kernel, step
+from .records import record_type
 
-SAMPLE = np.dtype(
+SAMPLE = record_type(
     [(name, "f8") for name in ("population", "response", "cost", "least", "most", "units")]
 )
 
@@ -77,7 +78,8 @@ def fit_prices(loads: Loads, samples: Records, prices: Floats, rounds: int) -> f
         for j in range(count):
             value += trial[j] * (used[j] - 1)
         for j in range(count):
-            prices[j] = trial[j] if value > best else prices[j]
+            if value > best:
+                prices[j] = trial[j]
             strides[j] = next_stride(strides[j], used[j] > 1)
             trial[j] = min(max(trial[j], 1e-6 * samples[0].cost) * np.exp(strides[j]), 1e100)
         best = max(best, value)
@@ -188,7 +190,8 @@ def _swap_until_met(
     while True:
         is_met = True
         for i in range(loads.start[first], loads.start[last]):
-            is_met &= used[loads.limit[i]] <= _CAP
+            if not used[loads.limit[i]] <= _CAP:
+                is_met = False
         if is_met:
             return True
         giver, taker, gain = -1, -1, -1e-14 * worth[0]

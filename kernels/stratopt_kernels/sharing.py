@@ -9,12 +9,13 @@ import numpy as np
 from .allocation import BUDGET, PRICED, VARIANCE, allocate_shares, totals
 from .incumbent import LEEWAY
 from .jit import Floats, Ints, Records, inline, kernel, step
+from .records import record_type
 
 # What one search showed. V(m) >= bound - price * m for every m up to `cap`: a search at a price
 # has no cap, and a search within a budget has the price 0.
-PROBE = np.dtype([(name, "f8") for name in ("price", "cap", "bound")])
+PROBE = record_type([(name, "f8") for name in ("price", "cap", "bound")])
 # The costs that a domain may have, and a bound on its least V(m) + price * m among them.
-RANGE = np.dtype([(name, "f8") for name in ("floor", "ceiling", "lowest", "first", "last")])
+RANGE = record_type([(name, "f8") for name in ("floor", "ceiling", "lowest", "first", "last")])
 
 _PRICE_RANGE = 1e-290, 1e290
 _PRICE_PRECISION = 1e-9

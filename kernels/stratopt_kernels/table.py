@@ -7,18 +7,19 @@ import numpy as np
 from .costs import divisor_factor, noise_of
 from .cuts import fill_latest_cuts, repair
 from .jit import Floats, Ints, Record, Records, allocating, brief, inline, kernel, step
+from .records import record_type
 from .segments import Rows, fill_tree, merge, nothing, segment
 
 MAIN, ABOVE, CERTAIN, PARTS = range(4)  # part p of domain d has the number PARTS * d + p
 FIRST = np.int64(0)  # the first variable; for a plain 0, Numba would compile callees twice
 
 # `spread` is N S². Every figure but the two sizes allows for the stage's survival rate.
-STRATUM = np.dtype(
+STRATUM = record_type(
     [(name, "f8") for name in ("average", "units", "squares", "noise", "spread", "x_low", "x_high")]
 )
 
 
-class Table(NamedTuple):
+class CellTable(NamedTuple):
     """`Rows` for each part and variable, end to end. Arrays that differ by variable are 2-D."""
 
     starts: Ints  # each part's first row, and then the number of rows
@@ -35,7 +36,7 @@ class Table(NamedTuple):
     monotone: Records  # by variable and then by part
 
 
-def part_rows(table: Table, part: int, variable: int) -> Rows:
+def part_rows(table: CellTable, part: int, variable: int) -> Rows:
     """One part's rows. Where each of them is one unit, they need no weights and no buckets."""
     start, stop = table.starts[part], table.starts[part + 1]
     before, link = table.before[start : stop + 1], table.link[start:stop]
@@ -61,8 +62,8 @@ rows_of = allocating(part_rows)  # for kernels; a `step` would return views that
 def _runs_one_way(values: Floats) -> bool:
     rises = falls = False
     for i in range(1, len(values)):
-        rises |= values[i] > values[i - 1]
-        falls |= values[i] < values[i - 1]
+        rises = rises or values[i] > values[i - 1]
+        falls = falls or values[i] < values[i - 1]
         if rises and falls:
             return False
     return True
@@ -79,7 +80,7 @@ def _is_monotone(rows: Rows) -> bool:
 
 
 @kernel
-def index_variable(table: Table, variable: int) -> None:
+def index_variable(table: CellTable, variable: int) -> None:
     """Fill a variable's trees, and find the parts in which it is monotone, unless that is known."""
     for part in range(len(table.starts) - 1):
         rows = rows_of(table, part, variable)
@@ -89,7 +90,7 @@ def index_variable(table: Table, variable: int) -> None:
 
 
 @inline
-def _widen(table: Table, stratum: Record, start: int, stop: int) -> None:
+def _widen(table: CellTable, stratum: Record, start: int, stop: int) -> None:
     """Widen a stratum's range of sizes to these rows of the table."""
     if stop > start:
         highest = table.x[stop - 1]
@@ -100,7 +101,7 @@ def _widen(table: Table, stratum: Record, start: int, stop: int) -> None:
 
 
 @brief
-def describe(table: Table, domains: Ints, stages: Records, cuts: Ints, out: Records) -> None:
+def describe(table: CellTable, domains: Ints, stages: Records, cuts: Ints, out: Records) -> None:
     """Fill out[variable, j, h] with the STRATUM that cuts[j] make of stages[j, h] in domains[j]."""
     for variable in range(len(out)):
         for j in range(len(domains)):
@@ -126,7 +127,9 @@ def describe(table: Table, domains: Ints, stages: Records, cuts: Ints, out: Reco
 
 
 @brief
-def fit_strata(table: Table, stages: Records, counts: Ints, latest: Ints, fitting: Ints) -> None:
+def fit_strata(
+    table: CellTable, stages: Records, counts: Ints, latest: Ints, fitting: Ints
+) -> None:
     """For each domain, find the latest cuts of its `counts` stages, and how many of those fit."""
     for d in range(len(counts)):
         rows = rows_of(table, PARTS * d + MAIN, FIRST)
@@ -135,7 +138,7 @@ def fit_strata(table: Table, stages: Records, counts: Ints, latest: Ints, fittin
 
 @brief
 def repair_cuts(
-    table: Table, domains: Ints, stages: Records, counts: Ints, latest: Ints, cuts: Ints
+    table: CellTable, domains: Ints, stages: Records, counts: Ints, latest: Ints, cuts: Ints
 ) -> None:
     """Move cuts[j] no further than it takes to make them valid in domains[j]."""
     for j in range(len(domains)):

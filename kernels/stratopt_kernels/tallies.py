@@ -9,10 +9,11 @@ import numpy as np
 from .cells import AA, AB, BB, COUNT, GREATEST, HALF, LEAST, A, B, value_of
 from .jit import Floats, Ints, Record, Records, inline, kernel, step
 from .pairs import Pair, add, multiply, two_sum
+from .records import record_type
 
 # `low` and `high` are the extremes of the study variable, or of its mean under a model. `first` and
 # `second` are the sums of its distance from `low`, and of the square.
-TALLY = np.dtype(
+TALLY = record_type(
     [
         *[(name, "f8") for name in ("x_low", "x_high", "units", "low", "high")],
         *[(name, "f8") for name in ("first", "first_rest", "second", "second_rest")],

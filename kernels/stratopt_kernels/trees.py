@@ -26,10 +26,8 @@ from .segments import MOMENTS, load, merge, store
 # The columns of a cell's sums, with every variable scaled by the root of its price. After them
 # comes each variable's total.
 _UNITS, _NOISE, _SQUARES, _TOTALS = range(4)
-_MOST_PASSES, _WORTH_A_PASS = (
-    4,
-    1e-4,
-)  # over a tree's cuts; and the share of its cost that one saves
+_MOST_PASSES = 4  # over a tree's cuts; more polish one tree, in time that could try others
+_WORTH_A_PASS = 1e-4  # the share of the cost that a pass must save for another to follow
 
 
 class Cloud(NamedTuple):
@@ -170,19 +168,24 @@ def _move_cuts(
 ) -> float:
     """Move each cut in turn, from the top. Returns the tree's cost once the first has moved."""
     members, cost = np.arange(len(sums)), np.inf
-    spans = np.empty((count, 3), np.int64)  # for each cut: where its members lie, and its strata
-    spans[0, 0], spans[0, 1], spans[0, 2] = 0, len(members), count
+    subtrees = np.empty((count, 3), np.int64)  # for each cut: where its members lie, and its strata
+    subtrees[0, 0], subtrees[0, 1], subtrees[0, 2] = 0, len(members), count
     for node in range(count - 1):
-        start, stop, strata = spans[node, 0], spans[node, 1], spans[node, 2]
+        start, stop, strata = subtrees[node, 0], subtrees[node, 1], subtrees[node, 2]
         moved = _move_cut(ranks, sums, members[start:stop], tree, node, strata, stage, price)
-        cost = moved if node == 0 else cost
+        if node == 0:
+            cost = moved
         cut, middle = tree[CUT_WIDTH * node : CUT_WIDTH * (node + 1)], start
         while middle < stop and ranks[members[middle], cut[AXIS]] <= cut[RANK]:
             middle += 1
         if cut[BELOW] > 1:
-            spans[node + 1, 0], spans[node + 1, 1], spans[node + 1, 2] = start, middle, cut[BELOW]
+            subtrees[node + 1, 0], subtrees[node + 1, 1], subtrees[node + 1, 2] = (
+                start,
+                middle,
+                cut[BELOW],
+            )
         if strata - cut[BELOW] > 1:
-            above = spans[node + cut[BELOW]]
+            above = subtrees[node + cut[BELOW]]
             above[0], above[1], above[2] = middle, stop, strata - cut[BELOW]
     return cost
 
@@ -202,7 +205,8 @@ def _members_under(ranks: Ints, tree: Ints, count: int, chosen: int) -> tuple[In
         is_above = chosen >= node + cut[BELOW]
         for i in range(held):
             members[kept] = members[i]
-            kept += (ranks[members[i], cut[AXIS]] > cut[RANK]) == is_above
+            if (ranks[members[i], cut[AXIS]] > cut[RANK]) == is_above:
+                kept += 1
         node += cut[BELOW] if is_above else 1
         held, count = kept, count - cut[BELOW] if is_above else cut[BELOW]
     return members[:held], count
@@ -252,7 +256,7 @@ def _regrow(
     boxes: float,
     state: Records,
 ) -> None:
-    """Solve one subtree again, on a grid of about so many boxes: of its own cuts and some others."""
+    """Solve one subtree again, on a grid of about so many boxes, from its cuts and others."""
     node = int(_uniform(state) ** 2 * (count - 1))
     members, strata = _members_under(ranks, tree, count, node)
     cuts, axes = tree[CUT_WIDTH * node : CUT_WIDTH * (node + strata - 1)], ranks.shape[1]
@@ -280,7 +284,8 @@ def _regrow(
         for axis in range(axes):
             place = 0
             for line in range(lattice.shape[axis] - 1):
-                place += lines[axis, line] < ranks[cell, axis]
+                if lines[axis, line] < ranks[cell, axis]:
+                    place += 1
             box += place * lattice.strides[axis]
         _add(totals[box], sums[cell], 1.0)
     sizes, spreads = np.empty(len(totals)), np.empty(len(totals))

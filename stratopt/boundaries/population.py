@@ -21,7 +21,7 @@ from stratopt.models.variables import Variable
 from stratopt.requests.settings import Settings
 from stratopt_kernels.grouping import fill_digests
 from stratopt_kernels.segments import CHUNK, MOMENTS, WEIGHTED_CHUNK
-from stratopt_kernels.table import MAIN, PARTS, Table, index_variable
+from stratopt_kernels.table import MAIN, PARTS, CellTable, index_variable
 
 from .bucket_doubts import Doubts
 from .cells import NONE, WORTH_THREADS, Cells, cells_of_units, part_codes, sort_units
@@ -32,7 +32,7 @@ class Population:
     domains: Domains
     names: dict[str, str | None]  # of the columns, by role
     cells: Cells
-    table: Table
+    table: CellTable
     digests: list[int]  # by domain
     doubts: Doubts | None = None  # where rows are buckets
 
@@ -122,7 +122,7 @@ def _check_magnitudes(cells: Cells, variables: Sequence[Variable], columns: Unit
 
 def table_of(
     cells: Cells, variables: Sequence[Variable], columns: Units, settings: Settings
-) -> Table:
+) -> CellTable:
     """The cells with all that the kernels look up. `columns` names them in any error."""
     _check_magnitudes(cells, variables, columns)
     starts, x, units, value, noise, link, buckets = cells
@@ -141,7 +141,7 @@ def table_of(
     np.cumsum(2 * chunks, out=tree_starts[1:])
     tree = np.empty((len(variables), tree_starts[-1]), MOMENTS)
     monotone = np.array([[variable.is_size] * len(lengths) for variable in variables])
-    table = Table(
+    table = CellTable(
         starts, x, key, value, before, noise, rank, link, buckets, tree_starts, tree, monotone
     )
     workers = settings.workers if len(x) > WORTH_THREADS else 1

@@ -16,7 +16,7 @@ from stratopt.boundaries.domain import Domain, DomainAnswer
 from stratopt.boundaries.exact.solve import solve_neyman
 from stratopt_kernels.allocation import BUDGET, VARIANCE
 from stratopt_kernels.incumbent import LEEWAY
-from stratopt_kernels.kozak import Rule, wander
+from stratopt_kernels.kozak import Scoring, wander
 
 from .lavallee_hidiroglou import Sethi
 from .rules_of_thumb import cumulative_root_frequency, equal_counts, equal_width, geometric
@@ -80,7 +80,7 @@ def _kozak(domain: Domain, starts: list[Ints]) -> DomainAnswer:
     if domain.target.name == "n":
         stages["cost"] = 1.0
     allowed = domain.allowed_cuts()
-    rule = Rule(
+    rule = Scoring(
         VARIANCE if domain.target.is_precision else BUDGET,
         _limit(domain),
         settings.allocation == "neyman",

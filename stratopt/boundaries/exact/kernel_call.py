@@ -157,7 +157,7 @@ class Searches:
             states["cost"] + self._spent,
             states["variance"] + self._fixed,
             bound,
-            states["own_price"],
+            states["marginal_price"],
             states["work"],
             states["is_finished"] > 0,
             states["is_complete"] > 0,

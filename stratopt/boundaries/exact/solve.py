@@ -101,7 +101,7 @@ def _solve_densely(domain: Domain, allowed: Ints, rough: Solution) -> Solution:
     describe(domain.problem.table, domain.listed, stages, allowed[None], cells)
     sizes, means, squares = (cells[name].ravel().copy() for name in ("units", "average", "squares"))
     prefix, scales = prefix_moments(means, sizes, squares / sizes), np.ones(len(domain.stages))
-    rule = dense.Rule(False, float(stage["ddof"]), float(stage["min_size"]), scales)
+    rule = dense.StratumCost(False, float(stage["ddof"]), float(stage["min_size"]), scales)
     paths, stride = (
         dense.start_paths(prefix, len(scales)),
         int(_DENSE_ARCS / count / len(scales)) + 1,
