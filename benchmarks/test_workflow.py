@@ -1,6 +1,7 @@
 """Distributions, allocation, selection and batches."""
 
 import statistics
+import time
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,9 @@ import pytest
 from scipy import stats
 
 import stratopt as so
+from stratopt.boundaries.exact import kernel_call
 
-from .conftest import seconds
+from .conftest import duration, seconds
 
 
 def test_distribution(figure):
@@ -67,6 +69,50 @@ def test_batch_on_two_threads(race, shared):
         peers,
         faster_by=1.7,
         rounds=41,
+    )
+
+
+@pytest.fixture(scope="module")
+def municipal_batch():
+    """A function that solves 5,570 groups of 400 on so many threads."""
+    sizes = np.random.default_rng(0).lognormal(3, 1.3, 5570 * 400)
+    frame = pd.DataFrame({"group": np.repeat(np.arange(5570), 400), "x": sizes})
+    options = {"by": "group", "strata": 4, "cv": 0.05}
+    return lambda workers: so.stratify_many(frame, "x", workers=workers, **options)
+
+
+def test_batch_beside_its_kernel(figure, monkeypatch, municipal_batch):
+    search, spent = kernel_call.search_domains, []
+
+    def timed_search(*arguments):
+        started = time.perf_counter()
+        search(*arguments)
+        spent.append(time.perf_counter() - started)
+
+    def measure():
+        spent.clear()
+        took = seconds(lambda: municipal_batch(1))
+        return took / sum(spent), took, sum(spent)
+
+    assert municipal_batch(1).table["optimal"].all()
+    monkeypatch.setattr(kernel_call, "search_domains", timed_search)
+    ratio, took, kernel = statistics.median_low(measure() for _ in range(11))
+    figure(
+        "A batch of 5,570 groups of 400, one thread",
+        ratio,
+        "times its search kernel",
+        at_most=1.5,
+        detail=f"{duration(took)} against {duration(kernel)}",
+    )
+
+
+def test_large_batch_on_two_threads(race, municipal_batch):
+    race(
+        "A batch of 5,570 groups of 400, two threads",
+        lambda: municipal_batch(2),
+        {"one thread": lambda: municipal_batch(1)},
+        faster_by=1.7,
+        rounds=11,
     )
 
 

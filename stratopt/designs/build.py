@@ -1,7 +1,7 @@
 """The one place where a Design is built, from strata, sample sizes and a proof."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -75,7 +75,7 @@ def design_of(
     target: Limit,
     proof: Proof,
     *,
-    table: dict[str, list[Any]],
+    table: Mapping[str, list[Any]],
     settings: dict[str, Any],
     details: dict[str, Any],
     origin: Origin | None,

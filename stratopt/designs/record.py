@@ -1,6 +1,6 @@
 """The fields of a design, and typed views of its table and of its details."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, NoReturn
 
@@ -29,6 +29,38 @@ class _ReadOnly(dict[str, Any]):
         return _ReadOnly, (dict(self),)
 
 
+def read_only(entries: dict[str, Any]) -> dict[str, Any]:
+    """Settings or details that designs can share, with no copy for each."""
+    return _ReadOnly(entries)
+
+
+class TableRows(Mapping[str, list[Any]]):
+    """Some rows of a table that many designs share, by column.
+
+    With lists of their own, a batch's designs would keep the garbage collector busy.
+    """
+
+    __slots__ = ("_start", "_stop", "_table")
+
+    def __init__(self, table: dict[str, list[Any]], start: int, stop: int) -> None:
+        self._table, self._start, self._stop = table, start, stop
+
+    def __getitem__(self, name: str) -> list[Any]:
+        return self._table[name][self._start : self._stop]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._table
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table)
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class DesignRecord:
     kind: Kind
@@ -53,11 +85,12 @@ class DesignRecord:
     settings: dict[str, Any]
     details: dict[str, Any]
     version: str = __version__
-    _columns: dict[str, list[Any]] = field(repr=False)
+    _columns: Mapping[str, list[Any]] = field(repr=False)
 
     def __post_init__(self) -> None:
         for name in ("settings", "details"):
-            object.__setattr__(self, name, _ReadOnly(getattr(self, name)))
+            if not isinstance(entries := getattr(self, name), _ReadOnly):
+                object.__setattr__(self, name, _ReadOnly(entries))
 
 
 class StratumTable(dict[str, list[Any]]):

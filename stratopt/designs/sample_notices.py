@@ -1,5 +1,6 @@
 """What a user should know of a design's sample sizes and target."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ def _chance_of_too_few(sizes: Floats, taken: Floats, rates: Floats) -> float:
     return float(1 - np.prod(1 - none - one))
 
 
-def _response_notice(table: dict[str, list[Any]]) -> str | None:
+def _response_notice(table: Mapping[str, list[Any]]) -> str | None:
     names = "population_size", "sample_size", "response_rate"
     sizes, taken, rates = (np.array(table[name], np.float64) for name in names)
     at_risk = (taken > 0) & (rates < 1)
@@ -57,7 +58,7 @@ def _response_notice(table: dict[str, list[Any]]) -> str | None:
     return f"{text} Use fewer strata."
 
 
-def sample_notices(totals: Totals, target: Limit, table: dict[str, list[Any]]) -> list[str]:
+def sample_notices(totals: Totals, target: Limit, table: Mapping[str, list[Any]]) -> list[str]:
     notices = []
     if totals.total == 0:
         notices.append("The total is 0, so there is no CV. Judge the design by its variance.")

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,12 +25,23 @@ class Groups:
     labels: list[tuple[Label, ...]]  # of each group, in a fixed order
     codes: Ints  # each row's group; -1 where a label is missing
 
+    @cached_property
+    def in_order(self) -> tuple[Ints, Ints]:
+        """The rows of each group in turn; and where each group starts, and then the last ends."""
+        is_short = len(self.labels) < 2**15  # NumPy sorts 16-bit numbers by radix
+        codes = self.codes.astype(np.int16) if is_short else self.codes
+        if (codes[1:] >= codes[:-1]).all():
+            order, groups = np.arange(len(codes)), np.arange(len(self.labels) + 1)
+            edges = self.codes.searchsorted(groups)
+        else:
+            order = np.argsort(codes, kind="stable")
+            edges = np.cumsum(np.bincount(self.codes + 1, minlength=len(self.labels) + 1))
+        return order[edges[0] :], edges - edges[0]
+
     def positions(self) -> list[Ints]:
         """The rows of each group."""
-        is_short = len(self.labels) < 2**15  # NumPy sorts 16-bit numbers by radix
-        order = np.argsort(self.codes.astype(np.int16) if is_short else self.codes, kind="stable")
-        edges = np.cumsum(np.bincount(self.codes + 1, minlength=len(self.labels) + 1))
-        return [order[edges[g] : edges[g + 1]] for g in range(len(self.labels))]
+        order, starts = self.in_order
+        return [order[start:stop] for start, stop in pairwise(starts.tolist())]
 
     def counts(self) -> Ints:
         return np.bincount(self.codes + 1, minlength=len(self.labels) + 1)[1:]
@@ -44,7 +57,8 @@ class Groups:
             "stop, and count as different: "
             f"{listing([' and '.join(map(repr, group)) for group in alike], 3)}."
             for k, name in enumerate(self.names)
-            if (alike := similar_labels(list({str(label[k]): 0 for label in self.labels})))
+            if any(isinstance(label[k], str) for label in self.labels)
+            and (alike := similar_labels([str(label[k]) for label in self.labels]))
         ]
 
 
@@ -81,6 +95,10 @@ def label_order(labels: Iterable[Any]) -> list[tuple[int, float, str]]:
 
 
 def _factorize(column: "pd.Series[Any]") -> tuple[Ints, list[Label]]:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":  # each is its own label
+        codes, uniques = pd.factorize(column, sort=True)
+        if np.abs(uniques.to_numpy(np.float64)).max(initial=0) < 2**53:  # as `_order` has them
+            return codes, uniques.tolist()
     codes, uniques = pd.factorize(column)
     labels = [plain_label(value) for value in uniques.tolist()]
     by_text = {str(label): label for label in labels if str(label).strip()}

@@ -1,10 +1,9 @@
 """The units of a frame as checked arrays, in the frame's order."""
 
 import os
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -47,13 +46,11 @@ class Units:
         places = rows if self.places is None else self.places[rows]
         return Units(columns, self.names, places=places)
 
-    def divided(self, groups: Sequence[Ints]) -> Iterator["Units"]:
-        """`take` for each group of rows."""
-        taken = self.take(np.concatenate(groups))
-        assert taken.places is not None
-        for start, stop in pairwise(accumulate(map(len, groups), initial=0)):
-            columns = {role: values[start:stop] for role, values in taken.columns.items()}
-            yield Units(columns, self.names, places=taken.places[start:stop])
+    def part(self, rows: slice) -> "Units":
+        """As `take`, without a copy."""
+        columns = {role: values[rows] for role, values in self.columns.items()}
+        places = np.arange(*rows.indices(len(self))) if self.places is None else self.places[rows]
+        return Units(columns, self.names, places=places)
 
     def title(self, role: str) -> str:
         return role if self.names[role] is None else f"Column {self.names[role]!r}"

@@ -15,7 +15,7 @@ from stratopt.boundaries.domain import DomainAnswer
 from stratopt.boundaries.problem import Answer, Problem
 from stratopt.designs.build import Origin, build_design, design_of, omission
 from stratopt.designs.design import Design
-from stratopt.designs.record import TABLE_COLUMNS, OnGrid, Sections
+from stratopt.designs.record import TABLE_COLUMNS, OnGrid, Sections, TableRows, read_only
 from stratopt.designs.totals import Allocated, Proof, totals_by
 from stratopt.frames.fingerprints import labelled_digest
 from stratopt.frames.labels import label_columns, label_text
@@ -266,26 +266,28 @@ def assemble_each(
         strata_table(problem, moments, strata, units),
         listed_boundaries(problem, answer, moments),
     )
-    stored = {**problem.population.names, **settings.to_dict()}
+    stored = read_only({**problem.population.names, **settings.to_dict()})
     on_models, on_settings = (
         model_notices(task, problem, is_each=True),
         setting_notices(problem, moments),
     )
-    details = {proven: _plain_sections(task, proven).to_details() for proven in (None, False, True)}
+    details = {
+        proven: read_only(_plain_sections(task, proven).to_details())
+        for proven in (None, False, True)
+    }
+    table["stratum"] = (table["stratum"] - np.repeat(starts[:-1], np.diff(starts))).tolist()
+    with_full_response = {name: cells for name, cells in table.items() if name != "response_rate"}
     designs = {}
     for d, found in answers.items():
-        rows = slice(starts[d], starts[d + 1])
-        columns = {name: column[rows] for name, column in table.items()}
-        columns["stratum"] = table["stratum"][: rows.stop - rows.start]
-        if "response_rate" in columns and min(columns["response_rate"]) == 1:
-            del columns["response_rate"]
+        start, stop = starts[d], starts[d + 1]
+        has_rates = "response_rate" in table and min(table["response_rate"][start:stop]) < 1
         designs[d] = design_of(
             "size",
             settings.method,
             totals[d],
             allocated.target,
             totals[d].proof(allocated, found.bound),
-            table=columns,
+            table=TableRows(table if has_rates else with_full_response, start, stop),
             settings=stored,
             details=details[found.is_variance_proven],
             origin=Origin(problem.population.digests[d], dropped[d]),
@@ -294,6 +296,6 @@ def assemble_each(
                 *on_models[d],
                 *on_settings[d],
             ],
-            boundaries=[value for value in boundaries[rows] if value is not None],
+            boundaries=[value for value in boundaries[start:stop] if value is not None],
         )
     return designs

@@ -40,7 +40,7 @@ def test_a_seed_gives_the_sample_it_always_gave(frame, name):
 
 
 def test_a_stored_checkpoint_resumes_to_the_stored_table(frame, tmp_path, monkeypatch):
-    monkeypatch.setattr("stratopt.studies.batch.workers.solve_jobs", None)
+    monkeypatch.setattr("stratopt.studies.batch.grid.solve_job", None)
     path = shutil.copy(STORED / "batch.checkpoint", tmp_path)
     table = so.stratify_many(frame, "x", by="group", strata=2, n=6, checkpoint=path).table
     stored = pd.DataFrame(json.loads((STORED / "batch.json").read_text()))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import stratopt as so
-from stratopt.studies.batch import workers as tasks
+from stratopt.studies.batch import grid, jobs
 
 OPTIONS = {"by": ["region", "crop"], "strata": [2, 3], "cv": 0.05}
 
@@ -38,15 +38,15 @@ def test_a_model_that_raises_fails_only_its_rows(farms):
 
 
 def test_an_interrupted_batch_resumes(farms, tmp_path, monkeypatch):
-    path, solved, solve = tmp_path / "work.jsonl", [], tasks.solve_jobs
+    path, solved, solve = tmp_path / "work.jsonl", [], jobs.solve_job
     expected = so.stratify_many(farms, "area", **OPTIONS).table
 
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    def count_and_solve(jobs, *others):
-        solved.extend(row for job in jobs for row in job.tasks)
-        return solve(jobs, *others)
+    def count_and_solve(job, allowance):
+        solved.extend(job.rows[job.rows != jobs.SETTLED].tolist())
+        return solve(job, allowance)
 
     with monkeypatch.context() as patch:
         patch.setattr("stratopt.studies.batch.grid.tell", interrupt)
@@ -55,14 +55,17 @@ def test_an_interrupted_batch_resumes(farms, tmp_path, monkeypatch):
     kept = len(path.read_text().splitlines()) - 1
     with path.open("a") as file:
         file.write('\n{"key": "cut sh')
-    monkeypatch.setattr(tasks, "solve_jobs", count_and_solve)
+    monkeypatch.setattr(grid, "solve_job", count_and_solve)
     resumed = so.stratify_many(farms, "area", checkpoint=path, **OPTIONS).table
     pd.testing.assert_frame_equal(resumed, expected)
     assert 0 < kept < expected["optimal"].sum() <= len(path.read_text().splitlines()) - 2
     solved.clear()
     changed = farms.assign(area=farms["area"].mask(farms.index == 0, 1.23))
     so.stratify_many(changed, "area", checkpoint=path, **OPTIONS)
-    assert len(solved) == 2
+    is_changed = (expected[["region", "crop"]] == farms.loc[0, ["region", "crop"]]).all(axis=1)
+    assert is_changed.sum() == 2
+    # A failure is not kept, since its cause may have passed.
+    assert sorted(solved) == expected.index[is_changed | expected["error"].notna()].tolist()
 
 
 def test_a_foreign_file_is_no_checkpoint(farms, tmp_path):

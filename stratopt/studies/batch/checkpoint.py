@@ -71,13 +71,13 @@ class Checkpoint:
         except OSError as error:
             raise InputError(f"Cannot write {self.path}: {error.strerror}. Move it.") from None
 
-    def get(self, key: str) -> Design | None:
+    def design(self, key: str) -> Design | None:
         try:
             return Design.from_dict(self._documents[key])
         except (KeyError, InputError):  # a damaged entry is solved again
             return None
 
-    def add(self, designs: dict[str, Design]) -> None:
+    def add_designs(self, designs: dict[str, Design]) -> None:
         # Each entry starts its own line, so that one cut short spoils no other.
         entries = ({"key": key, "design": design.to_dict()} for key, design in designs.items())
         self._append("".join("\n" + json.dumps(entry) for entry in entries))

@@ -1,7 +1,7 @@
 """`stratify_many`: columns by groups by settings, as independent problems."""
 
 import itertools
-from collections.abc import Hashable
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -18,7 +18,7 @@ from stratopt.base.progress import tell
 from stratopt.base.public_edge import takes
 from stratopt.designs.design import Design
 from stratopt.frames.columns import as_frame, file_rows, find_column
-from stratopt.frames.labels import Label, group_rows, label_columns
+from stratopt.frames.labels import Groups, Label, group_rows, label_columns
 from stratopt.frames.units import Units, find_missing, is_name, read_units, rows_at, shown_marks
 from stratopt.models.forms import checked_model
 from stratopt.models.history import History, in_domain
@@ -26,12 +26,16 @@ from stratopt.requests.by_size import BatchRequest, DomainOptions
 from stratopt.requests.settings import as_choices
 from stratopt.requests.study import is_by_variable
 from stratopt.requests.task import Task, make_task
-from stratopt.studies.result_table import RESULT_COLUMNS, result_row, result_table
+from stratopt.studies.result_table import RESULT_COLUMNS, result_columns, typed_table
 
 from .checkpoint import Checkpoint, problem_key
-from .workers import Job, Result, run_jobs
+from .jobs import SETTLED, Job, Result, solve_job
+from .workers import run_jobs
 
 _SETTING_COLUMNS = ("x", "strata", "target", "target_value", "allocation", "method")
+# A job has enough work to outweigh handing it over, and little enough to finish soon.
+_JOB_UNITS, _JOB_GROUPS = 100_000, 256
+_JOBS_PER_THREAD = 4  # at least, so that the threads end together
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,38 +75,118 @@ def _group_model(model: Any, by: list[str], labels: tuple[Label, ...]) -> Any:
     return found if is_by_variable(model) else found[None]
 
 
-def _groups(
-    frame: pd.DataFrame, by: Any, missing: str
-) -> tuple[list[str], list[tuple[tuple[Label, ...], Any]]]:
+def _groups(frame: pd.DataFrame, by: Any, missing: str) -> Groups:
     if not as_list(by):
-        return [], [((), np.arange(len(frame)))]
+        return Groups([], [()], np.zeros(len(frame), np.int64))
     groups = group_rows(frame, by)
-    if (gaps := find_missing(groups.presence(), missing, file_rows(frame))) is not None:
-        notify(f"Dropped {counted(gaps.sum(), 'row')} with no label to group by.")
+    if groups.codes.min(initial=0) < 0:
+        gaps = find_missing(groups.presence(), missing, file_rows(frame))
+        notify(f"Dropped {counted(np.count_nonzero(gaps), 'row')} with no label to group by.")
     notify(*groups.notices())
-    return groups.names, list(zip(groups.labels, groups.positions(), strict=True))
+    return groups
 
 
-def _read_groups(
-    frame: pd.DataFrame, x: Hashable, roles: dict[str, Any], groups: list[Ints]
-) -> list[Units | str]:
-    """Each group's units, or why they cannot be read. A bad cell fails its own group only."""
-    named = [find_column(frame, own) for own in (x, *roles.values()) if own is x or is_name(own)]
+def _read_column(
+    frame: pd.DataFrame, task: Task, groups: Groups
+) -> tuple[Units | None, dict[int, str]]:
+    """The frame's units, and why any groups cannot be read. A bad cell fails its own group only."""
+    x, roles = task.sizes[0], task.roles
+    named = [find_column(frame, name) for name in (x, *filter(is_name, roles.values()))]
     try:
-        units = read_units(frame, x, roles)
-        return list(units.divided(groups))
+        return read_units(frame, x, roles), {}
     except InputError as error:
-        failed: list[Units | str] = [str(error)] * len(groups)
+        all_failed = dict.fromkeys(range(len(groups.labels)), str(error))
     if len(named) <= len(roles):  # values given apart cannot be split here
-        return failed
-    found: list[Units | str] = []
+        return None, all_failed
+    columns, part, failed = {role: np.zeros(len(frame)) for role in ("x", *roles)}, None, {}
     marks = shown_marks(frame := frame[list(dict.fromkeys(named))])
-    for rows in groups:
+    for group, rows in enumerate(groups.positions()):
         try:
-            found.append(read_units(rows_at(frame, rows, marks), x, roles))
+            part = read_units(rows_at(frame, rows, marks), x, roles)
         except InputError as error:
-            found.append(str(error))
-    return found if any(isinstance(own, Units) for own in found) else failed
+            failed[group] = str(error)
+            continue
+        for role, values in part.columns.items():
+            columns[role][rows] = values
+    if part is None:
+        return None, all_failed
+    return Units(columns, part.names, places=file_rows(frame)), failed
+
+
+def _shares(starts: Ints, tasks: int, most: int) -> Iterator[slice]:
+    """Runs of at most `most` neighbouring groups, each enough work for one job."""
+    first, count = 0, len(starts) - 1
+    while first < count:
+        stop = int(starts.searchsorted(starts[first] + _JOB_UNITS / tasks))
+        yield (share := slice(first, min(stop, first + most, count)))
+        first = share.stop
+
+
+class _Ledger:
+    """The results so far by row, and the checkpoint that keeps them, if there is one."""
+
+    def __init__(self, checkpoint: Any) -> None:
+        self.results: dict[int, Result] = {}
+        self._store = None if checkpoint is None else Checkpoint(checkpoint)
+        self._keys: dict[int, str] = {}
+
+    def settles(self, job: Job) -> bool:
+        """Settle those of a job's problems that the checkpoint holds. Are none left?"""
+        if self._store is not None:
+            for place, rows in enumerate(job.rows):
+                units, labels = job.group(place)
+                for row, task in job.pending(place):
+                    self._keys[row] = key = problem_key(units, labels, task)
+                    if (kept := self._store.design(key)) is not None:
+                        self.results[row], rows[rows == row] = kept, SETTLED
+        return bool((job.rows == SETTLED).all())
+
+    def record(self, solved: dict[int, Result]) -> None:
+        self.results.update(solved)
+        if self._store is not None:
+            self._store.add_designs(
+                {self._keys[row]: done for row, done in solved.items() if isinstance(done, Design)}
+            )
+
+
+def _column_jobs(
+    request: BatchRequest, x: Any, tasks: list[Task], groups: Groups, rows: Ints, ledger: _Ledger
+) -> Iterator[Job]:
+    """What is left to solve of one column. `rows` are its problems', by group and then task."""
+    frame, first, (order, starts) = request.frame, tasks[0], groups.in_order
+    units, failed = _read_column(frame, first, groups)
+    for group, text in failed.items():
+        ledger.results.update(dict.fromkeys(rows[group].tolist(), text))
+        rows[group] = SETTLED
+    if units is None:
+        return
+    models = first.study.models.values()
+    has_group_models = any(isinstance(model, History) and model.by for model in models)
+    even_share = len(rows) // (_JOBS_PER_THREAD * first.settings.workers)
+    most = 1 if has_group_models else min(max(even_share, 1), _JOB_GROUPS)
+    for share in _shares(starts, len(tasks), most):
+        if has_group_models:
+            model = _group_model(request.model, groups.names, groups.labels[share.start])
+            grid = _grid(replace(request, model=model))
+            tasks = [make_task(options, frame, x, first.by) for options in grid]
+        edges = starts[share.start : share.stop + 1]
+        members = order[edges[0] : edges[-1]]
+        labels = frame[first.by].iloc[members] if first.by else None
+        job = Job(units.take(members), edges - edges[0], labels, tasks, rows[share])
+        if not ledger.settles(job):
+            yield job
+
+
+def _problem_columns(grids: list[list[Task]], groups: Groups, names: list[str]) -> dict[str, Any]:
+    """The columns that say which problem each row is."""
+    columns: dict[str, list[Any]] = {name: [] for name in (*names, *_SETTING_COLUMNS)}
+    for tasks in grids:
+        for k, name in enumerate(names):
+            columns[name] += [labels[k] for labels in groups.labels for _ in tasks]
+        described = list(map(_problem_cells, tasks))
+        for name in _SETTING_COLUMNS:
+            columns[name] += [cells[name] for cells in described] * len(groups.labels)
+    return columns
 
 
 @takes(BatchRequest)
@@ -122,56 +206,26 @@ def stratify_many(request: BatchRequest) -> Batch:
     frame, grid, domains = as_frame(request.frame), _grid(request), as_list(request.domains)
     columns = [x if isinstance(x, list) else find_column(frame, x) for x in as_list(request.x)]
     grids = [[make_task(options, frame, x, domains) for options in grid] for x in columns]
-    by, groups = _groups(frame, request.by, request.missing)
-    if not grids or not groups:
+    groups = _groups(frame, request.by, request.missing)
+    if not grids or not grid or not groups.labels:
         raise InputError("There is nothing to solve. Give one or more columns x, and some rows.")
     names = label_columns(
-        by, (*_SETTING_COLUMNS, *RESULT_COLUMNS, *(["bias"] if request.take_none else ()))
+        groups.names, (*_SETTING_COLUMNS, *RESULT_COLUMNS, *(["bias"] if request.take_none else ()))
     )
-    models = grids[0][0].study.models.values()
-    has_group_models = any(isinstance(model, History) and model.by for model in models)
-    store = None if request.checkpoint is None else Checkpoint(request.checkpoint)
-    rows: list[dict[str, Any]] = []
-    results: dict[int, Result] = {}
-    keys, jobs = {}, []
-    for x, tasks in zip(columns, grids, strict=True):
-        first, cells = tasks[0], list(map(_problem_cells, tasks))
-        parts = _read_groups(frame, first.sizes[0], first.roles, [members for _, members in groups])
-        for (labels, members), units in zip(groups, parts, strict=True):
-            if has_group_models:
-                model = _group_model(request.model, by, labels)
-                tasks = [
-                    make_task(replace(options, model=model), frame, x, domains) for options in grid
-                ]
-            pending, named = (
-                dict(enumerate(tasks, len(rows))),
-                dict(zip(names, labels, strict=True)),
-            )
-            rows += [{**named, **described} for described in cells]
-            if isinstance(units, str):
-                results.update(dict.fromkeys(pending, units))
-                continue
-            job = Job(units, frame[first.by].iloc[members] if domains else None, pending)
-            if store is not None:
-                keys.update({row: problem_key(*job[:2], task) for row, task in pending.items()})
-                for row in list(pending):
-                    if (kept := store.get(keys[row])) is not None:
-                        results[row] = kept
-                        del pending[row]
-            if pending:
-                jobs.append(job)
-    for row, result in results.items():
-        rows[row].update(result_row(result))
-    with closing(run_jobs(jobs, request.executor, grids[0][0].settings.workers)) as finished:
+    count = len(grids) * len(groups.labels) * len(grid)
+    rows = np.arange(count).reshape(len(grids), -1, len(grid))
+    request, ledger = replace(request, frame=frame), _Ledger(request.checkpoint)
+    jobs = itertools.chain.from_iterable(
+        _column_jobs(request, x, tasks, groups, of_column, ledger)
+        for x, tasks, of_column in zip(columns, grids, rows, strict=True)
+    )
+    workers = grids[0][0].settings.workers
+    with closing(run_jobs(solve_job, jobs, request.executor, workers)) as finished:
         for solved in finished:
-            results.update(solved)
-            for row, result in solved.items():
-                rows[row].update(result_row(result))
-            if store is not None:
-                store.add({keys[i]: done for i, done in solved.items() if isinstance(done, Design)})
-            tell(f"Solved {len(results):,} of {len(rows):,}", len(results) / len(rows))
-    ordered = (results[row] for row in range(len(rows)))
+            ledger.record(solved)
+            tell(f"Solved {len(ledger.results):,} of {count:,}", len(ledger.results) / count)
+    ordered = [ledger.results[row] for row in range(count)]
     return Batch(
-        result_table(rows, (*names, *_SETTING_COLUMNS, *RESULT_COLUMNS)),
+        typed_table({**_problem_columns(grids, groups, names), **result_columns(ordered)}),
         tuple(None if isinstance(result, str) else result for result in ordered),
     )
