@@ -5,14 +5,15 @@ prices, on threads, and the designs found so far then give the next prices.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from stratopt.allocation.several_cvs import stepped
 from stratopt.base.array_types import Floats, Ints
 from stratopt.base.threads import in_threads
 from stratopt.boundaries.cells import NONE
+from stratopt_kernels.incumbent import LEEWAY
 from stratopt_kernels.several_paths import fit_rooms
 
 from .cut_graph import CutGraph, row_masses
@@ -22,7 +23,8 @@ from .pool import Pool, shares_of
 T = TypeVar("T")
 
 _COARSE_LEVELS = 4, 5  # halvings of every block for the first prices: by sizes, and then by cost
-_COARSE_ROUNDS = 8
+_COARSE_ROUNDS = 2, 8  # at each of those: the least and the most
+_COARSE_PATHS = 6000  # one for each domain in a round; many domains find their prices sooner
 # The arcs that a descent keeps at each level, over all domains. Twice as many halve its bound's
 # error, and double its time.
 _ROUND_ARCS = 1e5, 1.5e6, 1.5e6, 1.5e6
@@ -95,7 +97,7 @@ class Opening:
             return paths.length, paths.lo
 
         graphs = self._on_threads(coarse_graph)
-        for _ in range(_COARSE_ROUNDS):
+        for _ in range(np.clip(_COARSE_PATHS // len(self.problem.domains), *_COARSE_ROUNDS)):
             weights = best.weights(pool.prices)
             lengths, cuts = map(np.concatenate, zip(*self._on_threads(shortest_paths), strict=True))
             is_new = pool.add(np.flatnonzero(lengths < np.inf), cuts[lengths < np.inf])
@@ -133,13 +135,33 @@ class Opening:
         return promised - priced_bound(pool.priced(weights).sum(), prices)
 
     def _bound(self, lengths: Floats, prices: Floats) -> float:
-        """If no limit is shared, each domain's cost is whole by itself."""
-        demands, step = self.best.demands, self.best.step
-        if not (step and demands.is_local.all()):
+        """The bound from each domain's least priced cost.
+
+        A domain's cost is whole. So where the shared limits can charge it little, its part of the
+        bound may be rounded up.
+        """
+        best, is_local = self.best, self.best.demands.is_local
+        if not (best.step and is_local.any()):
             return priced_bound(lengths.sum(), prices)
-        paid = np.bincount(demands.pairs[1], prices, len(lengths))
-        bounds = map(priced_bound, lengths, paid[:, None])
-        return sum(stepped(bound, step) for bound in bounds)
+        limits, domains = best.demands.pairs
+        paid = np.bincount(domains, (prices * is_local)[limits], len(lengths))
+        parts = lengths * (1 - LEEWAY) - paid * (1 + LEEWAY)
+        shared = best.weights(prices * ~is_local)[:, 1:]
+        charges = np.multiply(shared, self._most_variances, where=shared > 0, out=0 * shared)
+        costs = np.maximum(parts - charges.sum(axis=1) * (1 + LEEWAY), 0.0)
+        whole = best.step * np.ceil(costs / best.step * (1 - 1e-11))
+        return float(np.maximum(parts, whole).sum() - prices[~is_local].sum() * (1 + LEEWAY))
+
+    @cached_property
+    def _most_variances(self) -> Floats:
+        """The most that each domain's own limits allow for each variable."""
+        demands, moments = self.best.demands, self.problem.latest_moments
+        limits, domains = (column[demands.is_local[demands.pairs[0]]] for column in demands.pairs)
+        scales = np.zeros((len(self.problem.domains), len(moments)))
+        np.maximum.at(scales, domains, demands.scales[limits])
+        is_zero = ((moments["spread"] == 0) & (moments["average"] == 0)).all(axis=2).T
+        with np.errstate(divide="ignore"):
+            return np.where(is_zero, 0.0, (1 + LEEWAY) / scales)
 
     def leaves_domains_apart(self) -> bool:
         """Whether the shared limits are worth so little that each domain's own may settle it."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stratopt.allocation.several_cvs import samples_of
-from stratopt.base.array_types import Floats, Ints
+from stratopt.base.array_types import Floats, Ints, Mask
 from stratopt.boundaries.problem import Problem, strata_of
 from stratopt_kernels.several_prices import Designs, tune_prices, value_alone
 
@@ -18,6 +18,7 @@ AnyProblem = TypeVar("AnyProblem", bound=Problem)
 _SHARES = 32  # fewer cost fewer calls, and more memory in each
 _KEPT = 10  # designs for each domain; more give steadier prices, and take longer to price
 _FIRST_ROUNDS, _ROUNDS, _LOCAL_ROUNDS = 150, 60, 25  # of moving the prices
+_CROWD = 3000  # designs; more get fewer rounds, and one that has lost is not weighed again
 _HEAT = 5e-3  # at first, designs within about this share of a domain's best are blended with it
 
 
@@ -34,6 +35,8 @@ class Pool:
         self.domain, self.cuts = self.problem.domains, cuts
         self.samples, self.spreads = self._strata(self.domain, cuts)
         self.prices, self.values = best.prices.copy(), np.empty(len(cuts))
+        self.is_contender = np.ones(len(cuts), np.bool_)  # new, or the best of its domain
+        self._numbers = np.arange(len(cuts) + 1)
         # Each domain's design that does best once its own limits are met; what they cost
         # together with fractional sample sizes, and their own prices.
         self.chosen, self.chosen_value, self.chosen_prices = cuts, np.inf, self.prices
@@ -46,31 +49,33 @@ class Pool:
 
     @property
     def _starts(self) -> Ints:
-        return self.domain.searchsorted(np.arange(len(self.problem.domains) + 1))
+        return self.domain.searchsorted(self._numbers)
 
     def _keep_rows(self, rows: Ints) -> None:
-        for name in ("domain", "cuts", "samples", "spreads", "values"):
+        for name in ("domain", "cuts", "samples", "spreads", "values", "is_contender"):
             setattr(self, name, getattr(self, name)[rows])
 
-    def _update(self, rounds: int) -> None:
-        best, starts = self.best, self._starts
-        designs, alone = Designs(starts, self.samples, self.spreads), np.empty(len(self.cuts))
-        self.prices = self.prices.copy()
-        tune_prices(best.terms, designs, self.prices, rounds, _HEAT, self.values)
+    def _best_alone(self, is_contender: Mask) -> Ints:
+        """For each domain, the row of the contender that does best once its own limits are met."""
+        best, rows = self.best, np.flatnonzero(is_contender)
+        starts, values = self.domain[rows].searchsorted(self._numbers), np.empty(len(rows))
+        designs = Designs(starts, self.samples[rows], self.spreads[rows])
         is_local = best.demands.is_local
-        value_alone(
-            best.terms,
-            designs,
-            self.prices,
-            is_local,
-            _LOCAL_ROUNDS if is_local.any() else 1,
-            alone,
-        )
-        rows = np.lexsort((alone, self.domain))[starts[:-1]]
-        self.chosen = self.cuts[rows]
-        ranking = self.values.copy()
-        ranking[rows] = -np.inf
-        order = np.lexsort((ranking, self.domain))
+        rounds = _LOCAL_ROUNDS if is_local.any() else 1
+        value_alone(best.terms, designs, self.prices, is_local, rounds, values)
+        return rows[np.lexsort((values, self.domain[rows]))[starts[:-1]]]
+
+    def _update(self, rounds: int) -> None:
+        """Price the limits from the designs, choose one for each domain, and drop the worst."""
+        starts, is_crowded = self._starts, len(self.cuts) > _CROWD
+        if is_crowded:
+            rounds = max(rounds * _CROWD // len(self.cuts), rounds // 3)
+        designs, self.prices = Designs(starts, self.samples, self.spreads), self.prices.copy()
+        tune_prices(self.best.terms, designs, self.prices, rounds, _HEAT, self.values)
+        rows = self._best_alone(self.is_contender | (not is_crowded))
+        self.chosen, self.is_contender = self.cuts[rows], np.zeros(len(self.cuts), np.bool_)
+        self.is_contender[rows] = True
+        order = np.lexsort((self.values, ~self.is_contender, self.domain))
         self._keep_rows(order[np.arange(len(order)) - starts[self.domain] < _KEPT])
 
     def add(self, domains: Ints, cuts: Ints) -> bool:
@@ -81,7 +86,8 @@ class Pool:
             return False
         samples, spreads = self._strata(domains[new], cuts[new])
         added = {"domain": domains[new], "cuts": cuts[new], "samples": samples, "spreads": spreads}
-        for name, rows in {**added, "values": np.empty(len(new))}.items():
+        added |= {"values": np.empty(len(new)), "is_contender": np.ones(len(new), np.bool_)}
+        for name, rows in added.items():
             setattr(self, name, np.concatenate((getattr(self, name), rows)))
         self._keep_rows(np.argsort(self.domain, kind="stable"))
         self._update(_ROUNDS)
