@@ -62,14 +62,18 @@ def race(benchmark, figure):
 
         ours()
         benchmark.pedantic(ours, setup=time_peers, rounds=rounds)
-        own = benchmark.stats.stats.median
+        our_time = benchmark.stats.stats.median
         peer, name = min((statistics.median(times), name) for name, times in theirs.items())
-        detail = f"{duration(own)} against {duration(peer)}"
+        detail = f"{duration(our_time)} against {duration(peer)}"
         if faster_by is None:
-            figure(title, own / peer, f"times {name}", at_most=at_most, detail=detail)
+            figure(title, our_time / peer, f"times {name}", at_most=at_most, detail=detail)
         else:
             figure(
-                title, peer / own, f"times faster than {name}", at_least=faster_by, detail=detail
+                title,
+                peer / our_time,
+                f"times faster than {name}",
+                at_least=faster_by,
+                detail=detail,
             )
 
     return run
@@ -99,11 +103,11 @@ def pytest_terminal_summary(terminalreporter, config):
     everything = [row for rows in figures.values() for row in rows]
     terminalreporter.write_line(f"{machine()}\n\n{table((0, 1, 2, 3), everything)}")
     if config.getoption("--publish") and not terminalreporter.stats.get("failed"):
-        shown = {"machine": machine(), **{k: table((0, 1, 3), own) for k, own in figures.items()}}
+        shown = {"machine": machine(), **{k: table((0, 1, 3), rows) for k, rows in figures.items()}}
         page = re.sub(
             r"<!-- figures: (\w+) -->\n(.*?)\n<!-- /figures -->",
-            lambda own: (
-                f"<!-- figures: {own[1]} -->\n{shown.get(own[1], own[2])}\n<!-- /figures -->"
+            lambda match: (
+                f"<!-- figures: {match[1]} -->\n{shown.get(match[1], match[2])}\n<!-- /figures -->"
             ),
             PAGE.read_text(encoding="utf-8"),
             flags=re.S,

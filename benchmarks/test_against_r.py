@@ -55,13 +55,13 @@ def test_populations(shared, figure, tmp_path):
         spreads = np.array([part.var() for part in np.split(np.sort(x), np.cumsum(sizes)[:-1])])
         ratio = design.variance / (sizes * spreads * (sizes / taken - 1)).sum()
         worse, better = worse + (ratio > 1 + 1e-9), better + (ratio < 1 - 1e-9)
-    own, peer = (duration(statistics.median(times)) for times in (ours, theirs))
+    our_time, peer = (duration(statistics.median(times)) for times in (ours, theirs))
     figure(
         f"26 populations, L = 3, 5, 7, 10, n = 100 ({len(ours)} that R solves), geometric mean",
         statistics.geometric_mean(np.divide(theirs, ours)),
         "times faster than strata.LH",
         at_least=500,
-        detail=f"medians {own} against {peer}",
+        detail=f"medians {our_time} against {peer}",
     )
     assert not worse
     figure("Of those, designs better than R's", better, "designs", detail="none is worse")

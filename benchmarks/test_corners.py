@@ -52,16 +52,16 @@ def test_sweep(figure, study):
         took, sort = map(statistics.median, zip(*rounds, strict=True))
         return took / sort, took
 
-    ratio, took, name = max((*beside_sort(own[3]), own[1]) for own in sorted(proven)[-5:])
+    ratio, took, name = max((*beside_sort(case[3]), case[1]) for case in sorted(proven)[-5:])
     count = len(proven) + len(unproven)
-    median = duration(statistics.median(own[0] for own in proven))
+    median = duration(statistics.median(case[0] for case in proven))
     detail = f"{duration(took)}: {name}. Median {median}"
     title = f"Slowest proof of {count} inputs {study}"
     figure(title, ratio, "times np.sort of 10⁶", 60, detail=detail)
     detail = ""
     if unproven:
-        shapes = ", ".join(sorted({own[1].split(",")[0] for own in unproven}))
-        gap = max(own[2] for own in unproven)
+        shapes = ", ".join(sorted({case[1].split(",")[0] for case in unproven}))
+        gap = max(case[2] for case in unproven)
         detail = f"{shapes}; stopped within {duration(max(unproven)[0])}, gap at most {gap:.3%}"
     figure(f"Not proven, of those {count}", len(unproven), "inputs", 0, detail=detail)
 

@@ -66,7 +66,8 @@ def limits_of(sample, columns, stat, intervals, scale):
     """Rows of the limits' distances from the truth. Each end of a 90% interval is a 95% limit."""
     names = [str(key) for key in columns]
     values = {
-        name: own[sample.index] for name, (own, _) in zip(names, columns.values(), strict=True)
+        name: column[sample.index]
+        for name, (column, _) in zip(names, columns.values(), strict=True)
     }
     sample = sample.assign(**values)
     for interval in intervals:
@@ -83,8 +84,8 @@ def test_coverage_where_errors_are_rare(figure, shared):
     random, rows = np.random.default_rng(0), []
     for ledger in range(LEDGERS):
         amounts, flags = with_errors(book, design.assign(frame), design.table, random)
-        amounts = {key: (own, own.sum()) for key, own in amounts.items()}
-        flags = {key: (own, own.mean()) for key, own in flags.items()}
+        amounts = {key: (column, column.sum()) for key, column in amounts.items()}
+        flags = {key: (column, column.mean()) for key, column in flags.items()}
         for seed in range(ledger * SAMPLES, (ledger + 1) * SAMPLES):
             sample = so.select(frame, design, seed=seed)
             rows += limits_of(sample, amounts, "total", AMOUNT_INTERVALS, book.sum())
@@ -94,16 +95,16 @@ def test_coverage_where_errors_are_rare(figure, shared):
         pd.DataFrame(rows, columns=[*keys, "lower", "upper", "width"]).groupby(keys).mean() * 100
     )
     rates = ", ".join(f"{rate:.1%}" for rate in RATES)
-    for (stat, interval, errors), own in found.groupby(keys[:3]):
-        cover, width = (", ".join(f"{v:.1f}" for v in own[name]) for name in ("upper", "width"))
+    for (stat, interval, errors), by_rate in found.groupby(keys[:3]):
+        cover, width = (", ".join(f"{v:.1f}" for v in by_rate[name]) for name in ("upper", "width"))
         whole = "% of the book value" if stat == "total" else " points"
         figure(
             f"Least coverage of a 95% upper {interval} limit on the ledger's {stat}: {errors}",
-            own.upper.min(),
+            by_rate.upper.min(),
             "%",
             at_least=100 * LEVEL if interval in ("gamma", "beta") else None,
             detail=f"At rates of {rates}: covers {cover}%; {width}{whole} above the estimate. "
-            f"The lower limit covers at least {own.lower.min():.1f}%",
+            f"The lower limit covers at least {by_rate.lower.min():.1f}%",
         )
     promised = found.query("interval in ('gamma', 'beta')")
     assert (promised[["lower", "upper"]] >= 100 * LEVEL).all(axis=None), promised
@@ -137,7 +138,9 @@ def exact_beta_coverage(strata):
 
 def test_exact_coverage_of_the_beta_limits(figure):
     """Past a few errors the limits are Korn and Graubard's own, which are approximate."""
-    coverage = np.array([own for strata in TWO_STRATA for own in exact_beta_coverage(strata)])
+    coverage = np.array(
+        [covered for strata in TWO_STRATA for covered in exact_beta_coverage(strata)]
+    )
     figure(
         "Least exact coverage of a 95% beta limit, in two strata with error rates up to 20%",
         100 * coverage.min(),

@@ -31,7 +31,9 @@ def test_delivered_cv(figure, corn, x, options):
     )
     assured = so.backtest(corn, x, assurance=0.9, **KEYS, **options).query("design == 'history'")
     assert learned["optimal"].all()
-    sizes = [f"{own['sample_size'].median():,.0f}" for own in (learned, hindsight, size, assured)]
+    sizes = [
+        f"{periods['sample_size'].median():,.0f}" for periods in (learned, hindsight, size, assured)
+    ]
     figure(
         f"Corn {x}, L = {options['strata']}, CV {'5% by state' if 'by' in options else '2%'}",
         learned["ratio"].median(),
@@ -64,12 +66,16 @@ def test_fitting(race, shape):
 
 
 def test_a_period_of_the_backtest(race, corn):
-    frames = [own for year, own in corn.groupby("year") if 2004 <= year < 2024]
+    frames = [frame for year, frame in corn.groupby("year") if 2004 <= year < 2024]
     options = {"strata": 5, "cv": 0.02}
     race(
         "The corn backtest, for each period",
         lambda: so.backtest(corn, "production_t", **KEYS, **options),
-        {"a design on x": lambda: [so.stratify(own, "production_t", **options) for own in frames]},
+        {
+            "a design on x": lambda: [
+                so.stratify(frame, "production_t", **options) for frame in frames
+            ]
+        },
         at_most=50,
         rounds=3,
     )

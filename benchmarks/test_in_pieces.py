@@ -49,7 +49,7 @@ def one_thread():
 @pytest.fixture
 def passes(monkeypatch):
     taken, run = [], OverPieces.run
-    monkeypatch.setattr(OverPieces, "run", lambda *own: taken.append(1) or run(*own))
+    monkeypatch.setattr(OverPieces, "run", lambda *arguments: taken.append(1) or run(*arguments))
     return taken
 
 

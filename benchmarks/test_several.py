@@ -81,10 +81,10 @@ def test_two_thousand_strata(figure):
     labels = [(region, industry) for region in range(50) for industry in range(40)]
     sizes = dict(zip(labels, random.integers(20, 2000, 2000).tolist(), strict=True))
     means = {y: random.lognormal(3, 1, 2000) for y in ys}
-    sds = {y: own * random.lognormal(0, 0.5, 2000) for y, own in means.items()}
+    sds = {y: mean * random.lognormal(0, 0.5, 2000) for y, mean in means.items()}
     domains = [{"label_1": k} for k in range(50)] + [{"label_2": k} for k in range(40)]
     domains += [{"label_1": k, "label_2": k} for k in range(9)] + [{}]
-    limits = [{"y": y, "cv": 0.06 if own else 0.008, **own} for y in ys for own in domains]
+    limits = [{"y": y, "cv": 0.06 if domain else 0.008, **domain} for y in ys for domain in domains]
 
     def solve():
         return so.allocate_sizes(sizes, sds, means=means, limits=limits)

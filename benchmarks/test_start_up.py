@@ -39,8 +39,12 @@ def test_first_run(figure, tmp_path):
 
     def compiling(code, cache):
         paths = os.pathsep.join(map(str, (code, code / "kernels")))
-        own = {"NUMBA_CACHE_DIR": str(tmp_path / cache), "PYTHONPATH": paths, "PYTHONSAFEPATH": "1"}
-        cold, warm = (seconds(lambda: python(*COMMAND, **own)) for _ in range(2))
+        environment = {
+            "NUMBA_CACHE_DIR": str(tmp_path / cache),
+            "PYTHONPATH": paths,
+            "PYTHONSAFEPATH": "1",
+        }
+        cold, warm = (seconds(lambda: python(*COMMAND, **environment)) for _ in range(2))
         return cold - warm
 
     rounds = [(compiling(root, f"new{k}"), compiling(released, f"old{k}")) for k in range(3)]

@@ -28,8 +28,8 @@ for path in sorted(Path(sys.argv[1]).glob("*.csv")):
     for strata in (3, 5, 7, 10):
         table = so.compare(x, strata=strata, n=100).set_index("method")
         assert table.loc["exact", "optimal"]
-        own = {"Population": path.stem, "N": len(x), "L": strata, "CV": table.loc["exact", "cv"]}
-        runs.append({**own, **table["loss"].drop("exact")})
+        case = {"Population": path.stem, "N": len(x), "L": strata, "CV": table.loc["exact", "cv"]}
+        runs.append({**case, **table["loss"].drop("exact")})
 results = pd.DataFrame(runs)
 losses = results.iloc[:, 4:]
 summary = pd.DataFrame(

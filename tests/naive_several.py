@@ -15,12 +15,12 @@ def at(value, h):
 def frontier_of(groups, ys, whole=(), **o):
     """Every allocation to these groups of rows, as an array of (cost, each variable's variance)."""
     rows = np.zeros((1, 1 + len(ys)))
-    for h, own in enumerate(groups):
-        stage, size = min(h, o["strata"] - 1), len(own)
+    for h, members in enumerate(groups):
+        stage, size = min(h, o["strata"] - 1), len(members)
         first = size if h in whole else min(o.get("min_n", 2), size)
         units = np.arange(first, (size if h in whole else min(o.get("max_n", size), size)) + 1)
         factor = size / (units * at(o.get("response_rate", 1.0), stage)) - 1
-        spreads = [size * variance(y[own], o.get("ddof", 1)) for y in ys]
+        spreads = [size * variance(y[members], o.get("ddof", 1)) for y in ys]
         added = np.column_stack((at(o.get("cost", 1.0), stage) * units, np.outer(factor, spreads)))
         rows = (rows[:, None] + added).reshape(-1, rows.shape[1])
     return rows
@@ -37,18 +37,18 @@ def lines(x, rows, strata):
 def trees(xs, rows, strata):
     """Every partition that a tree of cuts can make, once."""
 
-    def grow(own, count):
+    def grow(members, count):
         if count == 1:
-            yield frozenset([tuple(own)])
+            yield frozenset([tuple(members)])
         for x, below in itertools.product(xs, range(1, count)):
-            for cut in np.unique(x[own])[:-1]:
+            for cut in np.unique(x[members])[:-1]:
                 lower, upper = (
-                    grow(own[x[own] <= cut], below),
-                    grow(own[x[own] > cut], count - below),
+                    grow(members[x[members] <= cut], below),
+                    grow(members[x[members] > cut], count - below),
                 )
                 yield from (a | b for a, b in itertools.product(lower, upper))
 
-    return [[np.array(own) for own in sorted(parts)] for parts in set(grow(rows, strata))]
+    return [[np.array(members) for members in sorted(parts)] for parts in set(grow(rows, strata))]
 
 
 def designs(xs, ys, rows, certain=None, **o):

@@ -15,8 +15,10 @@ _INDENT = 28
 class Command(TyperCommand):
     def format_help(self, ctx: Any, formatter: Any) -> None:
         panels: dict[str, list[Any]] = {"Usual options": []}
-        for own in self.params:
-            panels.setdefault(vars(own).get("rich_help_panel") or "Usual options", []).append(own)
+        for parameter in self.params:
+            panels.setdefault(vars(parameter).get("rich_help_panel") or "Usual options", []).append(
+                parameter
+            )
         files = " ".join(
             str(k.name).upper() for k in self.params if k.param_type_name == "argument"
         )
@@ -28,11 +30,15 @@ class Command(TyperCommand):
         width = min(max(shutil.get_terminal_size().columns, 60), 100)
         for title, members in panels.items():
             lines += ["", f"{title}:"]
-            for own in members:
-                name = own.name.upper() if own.param_type_name == "argument" else own.opts[0]
-                if name.startswith("-") and not own.is_flag:
+            for parameter in members:
+                name = (
+                    parameter.name.upper()
+                    if parameter.param_type_name == "argument"
+                    else parameter.opts[0]
+                )
+                if name.startswith("-") and not parameter.is_flag:
                     name += " VALUE"
-                text = (own.help or "") + " Required." * own.required
+                text = (parameter.help or "") + " Required." * parameter.required
                 start = f"  {name}  ".ljust(_INDENT)
                 lines += textwrap.wrap(
                     text,
@@ -44,7 +50,9 @@ class Command(TyperCommand):
         formatter.write("\n".join(lines))
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        options: dict[str, Any] = {name: own for own in self.params for name in own.opts}
+        options: dict[str, Any] = {
+            name: parameter for parameter in self.params for name in parameter.opts
+        }
         if "--plot" in args:
             after = args.index("--plot") + 1
             if after == len(args) or args[after] in options:

@@ -99,7 +99,7 @@ def assign(
     values = sizes[0] if len(sizes) == 1 else None
 
     def digest(rows: Any) -> int:
-        return axes_digest(values_digest(own[rows]) for own in sizes)
+        return axes_digest(values_digest(axis[rows]) for axis in sizes)
 
     if not rule.by:
         stratum = rule.cuts().place(sizes, certain)
@@ -110,15 +110,15 @@ def assign(
         groups.codes[gaps] = -1
     rows = rule.rows_of(groups)
     if not sizes:
-        stratum = np.array([*(own[0] + 1 if own else 0 for own in rows), 0])[groups.codes]
+        stratum = np.array([*(strata[0] + 1 if strata else 0 for strata in rows), 0])[groups.codes]
         parts = groups.counts().tolist()
     else:
         stratum, parts = np.zeros(len(sizes[0]), np.int64), []
-        for own, members in zip(rows, groups.positions(), strict=True):
+        for strata, members in zip(rows, groups.positions(), strict=True):
             parts.append(digest(members))
             if len(members):
                 flags = None if certain is None else certain[members]
-                stratum[members] = rule.cuts(own).place([x[members] for x in sizes], flags)
+                stratum[members] = rule.cuts(strata).place([x[members] for x in sizes], flags)
     return Assignment(stratum, values, labelled_digest(zip(groups.labels, parts, strict=True)))
 
 

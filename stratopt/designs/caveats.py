@@ -10,9 +10,12 @@ from .record import DesignRecord, Sections
 def _learned_lines(design: DesignRecord) -> list[str]:
     stored, assurance = design.settings["model"], design.settings.get("assurance")
     models = [stored] if isinstance(stored.get("name"), str) else list(stored.values())
-    if not (learned := [own for own in models if own["name"] == "history"]):
+    if not (learned := [model for model in models if model["name"] == "history"]):
         return []
-    pairs, scored = min(own["pairs"] for own in learned), min(len(own["cvs"]) for own in learned)
+    pairs, scored = (
+        min(model["pairs"] for model in learned),
+        min(len(model["cvs"]) for model in learned),
+    )
     text = f"The CV and any proof are under the model, learned from {counted(pairs, 'pair')}."
     if assurance is None:
         risk = "About half of periods do worse."
@@ -32,10 +35,10 @@ def caveats(design: DesignRecord) -> list[str]:
     if sections.variable == "model":
         text = "The CV is anticipated under the model, and holds only as far as the model does."
         columns = as_list(settings.get("y"))
-        own = (
+        of_columns = (
             f"For {listing(columns)} it is that of the frame's values, and optimistic for new ones."
         )
-        return [*(_learned_lines(design) or [text]), *[own] * bool(columns)]
+        return [*(_learned_lines(design) or [text]), *[of_columns] * bool(columns)]
     if sections.variable == "x":
         name = settings.get("x") or "the size variable"
         return [
@@ -74,7 +77,8 @@ def subject_lines(design: DesignRecord) -> list[str]:
         lines.append(f"The {figures} of {shown_variable(design)}.")
     if models and len(sizes) > 1:
         given = {
-            y: own.get("x") if own.get("x") in sizes else sizes[0] for y, own in models.items()
+            y: model.get("x") if model.get("x") in sizes else sizes[0]
+            for y, model in models.items()
         }
         lines.append(f"Modelled: {', '.join(f'{y} given {x}' for y, x in given.items())}.")
     return lines

@@ -214,7 +214,7 @@ def precision_cells(design: DesignRecord) -> dict[str, list[str]]:
     }
     return {
         name: [
-            formats.get(name, lambda own: "all" if own is None else str(own))(values[k])
+            formats.get(name, lambda value: "all" if value is None else str(value))(values[k])
             for k in order
         ]
         for name, values in columns.items()
@@ -243,7 +243,7 @@ def _precision_table(design: DesignRecord) -> list[str]:
     if not (cells := precision_cells(design)):
         return []
     hidden = len(cells["y"]) - _MOST_LIMITS
-    table = table_text({k: own[:_MOST_LIMITS] for k, own in cells.items()}, list(cells)[:-3])
+    table = table_text({k: column[:_MOST_LIMITS] for k, column in cells.items()}, list(cells)[:-3])
     return [
         table,
         *[f"... and {hidden:,} more, in design.precision"] * (hidden > 0),

@@ -40,7 +40,7 @@ class Design(DesignRecord):
         """A row for each limit: its variable `y`, its domain, the `cv` reached, and its `price`."""
         columns = precision_columns(self)
         types = {name: float if name in ("cv", "limit", "price") else object for name in columns}
-        return pd.DataFrame({k: pd.Series(own, dtype=types[k]) for k, own in columns.items()})
+        return pd.DataFrame({k: pd.Series(column, dtype=types[k]) for k, column in columns.items()})
 
     def to_dict(self) -> dict[str, Any]:
         """The design document."""

@@ -21,11 +21,11 @@ def limit_rows(design: DesignRecord) -> list[dict[str, Any]]:
         y = settings.get("y") or (settings.get("model") or {}).get("y") or settings.get("x")
         cv = sections.omission.rrmse if sections.omission else design.cv
         found = [(y, everywhere, cv, settings.get("cv"))] * bool(settings.keys() & {*TARGETS})
-        rated = [own for own in sections.domains if own["domain_cv"] is not None]
-        found += [(y, own["labels"], own["cv"], own["domain_cv"]) for own in rated]
+        rated = [domain for domain in sections.domains if domain["domain_cv"] is not None]
+        found += [(y, domain["labels"], domain["cv"], domain["domain_cv"]) for domain in rated]
     return [
-        dict(zip(("y", "labels", "cv", "limit", "price"), (*own, None), strict=True))
-        for own in found
+        dict(zip(("y", "labels", "cv", "limit", "price"), (*row, None), strict=True))
+        for row in found
     ]
 
 

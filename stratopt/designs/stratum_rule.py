@@ -85,7 +85,7 @@ class StratumRule:
         rows = self._rows_by_label()
         found = [rows.get(label_key(label), []) for label in groups.labels]
         used = zip(groups.labels, found, groups.counts().tolist(), strict=True)
-        if unknown := [label_text(label) for label, own, count in used if count and not own]:
+        if unknown := [label_text(label) for label, strata, count in used if count and not strata]:
             raise InputError(
                 f"The design has no stratum for {' / '.join(groups.names)} {listing(unknown)}. "
                 "Correct those labels, or make a design for this frame."

@@ -89,7 +89,7 @@ def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable:
 
 def stored_column(frame: pd.DataFrame, name: str) -> Hashable:
     """As `find_column`, for a name from a design or a draw, which hold every name as text."""
-    return find_column(frame, next((own for own in frame.columns if str(own) == name), name))
+    return find_column(frame, next((label for label in frame.columns if str(label) == name), name))
 
 
 def file_rows(frame: pd.DataFrame) -> Ints | None:

@@ -34,4 +34,4 @@ def fingerprint_text(value: int) -> str:
 
 def axes_digest(digests: Iterable[int]) -> int:
     """Of several stratifiers in order, from each one's own."""
-    return sum((2 * axis + 1) * own for axis, own in enumerate(digests))
+    return sum((2 * axis + 1) * of_axis for axis, of_axis in enumerate(digests))

@@ -137,6 +137,6 @@ def label_columns(names: Sequence[str], taken: Iterable[str]) -> list[str]:
 
 def within(labels: Iterable[Sequence[Label]], domain: Sequence[Label | None]) -> Mask:
     """Which labels are in a domain, where None stands for every label of its column."""
-    places = [k for k, own in enumerate(domain) if own is not None]
+    places = [k for k, part in enumerate(domain) if part is not None]
     wanted = label_key(domain[k] for k in places)
-    return np.array([label_key(own[k] for k in places) == wanted for own in labels], np.bool_)
+    return np.array([label_key(label[k] for k in places) == wanted for label in labels], np.bool_)

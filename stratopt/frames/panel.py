@@ -70,7 +70,7 @@ class Panel:
             )
         if holes := [self.labels[k] for k in np.flatnonzero(np.diff(self.steps) > 1).tolist()]:
             notify(f"Periods are missing after {listing(holes)}, so some have no later values.")
-        shares = {own: float(np.mean(self.partners(*own) >= 0)) for own in links.items()}
+        shares = {pair: float(np.mean(self.partners(*pair) >= 0)) for pair in links.items()}
         (first, second), share = min(shares.items(), key=lambda item: item[1])
         cause = f"of the ids of {self.labels[first]} are in {self.labels[second]}"
         if not share:
@@ -124,9 +124,9 @@ def _from_wide(frame: pd.DataFrame, columns: list[Any], id: Any, x: str, blank: 
     rows, places = np.concatenate(present), file_rows(frame)
     # The index keeps each row's place in the wide table, for messages.
     long = frame.drop(columns=names).iloc[rows].set_axis(rows if places is None else places[rows])
-    long[x] = np.concatenate([own[kept] for own, kept in zip(values, present, strict=True)])
+    long[x] = np.concatenate([column[kept] for column, kept in zip(values, present, strict=True)])
     replace(Conventions.of(frame), filtered=True).attach(long)
-    members = np.split(np.arange(len(rows)), np.cumsum([len(own) for own in present])[:-1])
+    members = np.split(np.arange(len(rows)), np.cumsum([len(kept) for kept in present])[:-1])
     labels, steps = [plain_label(name) for name in names], np.arange(len(names))
     is_dated = all(re.search(r"(?<!\d)(19|20)\d\d|^\d{4}$", str(label)) for label in labels)
     times = times_in_text([str(label) for label in labels]) if is_dated else None

@@ -45,7 +45,7 @@ def times_in_text(labels: list[str]) -> Floats | None:
     found = [re.fullmatch(r"\D*(\d{4})(?:(\D+)(\d{1,4}))?\D*", label) for label in labels]
     if not all(found):
         return None
-    first, marks, second = zip(*(own.groups("0") for own in found if own), strict=True)
+    first, marks, second = zip(*(match.groups("0") for match in found if match), strict=True)
     years, parts = np.array([first, second], np.float64)
     if (parts % 100 == (years + 1) % 100).all():  # a season
         return np.asarray(years)
@@ -56,8 +56,8 @@ def times_in_text(labels: list[str]) -> Floats | None:
 def period_times(column: "pd.Series[Any]", labels: list[Label]) -> Floats:
     """Where each label stands in time, in any unit."""
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
-        order = [label_key([own]) for own in column.dtype.categories]
-        return np.array([order.index(label_key([own])) for own in labels], np.float64)
+        order = [label_key([label]) for label in column.dtype.categories]
+        return np.array([order.index(label_key([label])) for label in labels], np.float64)
     times = times_in_text([str(label).strip() for label in labels])
     if times is None or len(np.unique(times)) < len(times):
         raise InputError(

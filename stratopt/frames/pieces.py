@@ -99,7 +99,7 @@ def _rows_where(is_wanted: Callable[[pd.DataFrame], Mask], frame: pd.DataFrame) 
 
 
 def _telling_cells(frame: pd.DataFrame) -> list[list[str]]:
-    return [telling_cells(text_cells(own.to_numpy(object))) for _, own in frame.items()]
+    return [telling_cells(text_cells(column.to_numpy(object))) for _, column in frame.items()]
 
 
 class Pieces:
@@ -330,10 +330,10 @@ class ParquetPieces(ManyPieces):
             spills = [stack.enter_context(tempfile.TemporaryFile()) for _ in range(_SPILLS)]
             starts = np.arange(1, _SPILLS, dtype=np.uint64) * np.uint64(2**64 // _SPILLS)
             for hashes in map(np.sort, self.map(_hashes, [name])):
-                for spill, own in zip(
+                for spill, portion in zip(
                     spills, np.split(hashes, hashes.searchsorted(starts)), strict=True
                 ):
-                    spill.write(own.tobytes())
+                    spill.write(portion.tobytes())
             for spill in spills:
                 spill.seek(0)
                 ordered = np.sort(np.frombuffer(spill.read(), np.uint64))
@@ -341,7 +341,9 @@ class ParquetPieces(ManyPieces):
         if not twice:
             return []
         suspects = np.array(twice, np.uint64)
-        values = pd.concat(self.map(lambda own: own[np.isin(_hashes(own), suspects)], [name]))[name]
+        values = pd.concat(
+            self.map(lambda piece: piece[np.isin(_hashes(piece), suspects)], [name])
+        )[name]
         return list(values[values.duplicated()].unique())
 
 

@@ -12,5 +12,5 @@ OUTCOMES = ("responded", "refused", "out_of_scope")
 def sample_prefix(frame: pd.DataFrame) -> str | None:
     """That of the added columns; None if the frame is no sample from `select`."""
     names = set(map(str, frame.columns))
-    prefixes = sorted(own.removesuffix("stratum_size") for own in names)
+    prefixes = sorted(name.removesuffix("stratum_size") for name in names)
     return next((k for k in prefixes if {f"{k}stratum_size", f"{k}weight"} <= names), None)

@@ -259,22 +259,28 @@ def settled_columns(pieces: Pieces, x: Hashable | None, roles: Mapping[str, Any]
     if x is None and len(pieces.header.columns) != 1:
         raise InputError("Name the size variable with x.")
     named = {"x": pieces.header.columns[0] if x is None else x, **roles}
-    named = {k: own[0] if names_columns(own, pieces.header) else own for k, own in named.items()}
-    labels = {k: find_column(pieces.header, own) for k, own in named.items() if is_name(own)}
+    named = {k: key[0] if names_columns(key, pieces.header) else key for k, key in named.items()}
+    labels = {k: find_column(pieces.header, key) for k, key in named.items() if is_name(key)}
     pieces.settle_numbers([label for role, label in labels.items() if role != "certainty"])
     return labels
 
 
 def rows_at(frame: pd.DataFrame, rows: Ints, marks: dict[str, str] | None = None) -> pd.DataFrame:
     """A part that keeps the whole frame's row numbers, for messages."""
-    own, places = Conventions.of(frame), file_rows(frame)
+    conventions, places = Conventions.of(frame), file_rows(frame)
     part = frame.iloc[rows].set_axis(rows if places is None else places[rows])
-    replace(own, marks={**(marks or {}), **own.marks}, filtered=True, partial=True).attach(part)
+    replace(
+        conventions, marks={**(marks or {}), **conventions.marks}, filtered=True, partial=True
+    ).attach(part)
     return part
 
 
 def shown_marks(frame: pd.DataFrame) -> dict[str, str]:
     """The decimal mark of each text column that shows one, which a part of it may not."""
     codes = Conventions.of(frame).na_values
-    texts = {str(k): own.to_numpy(object) for k, own in frame.items() if own.dtype.kind == "O"}
-    return {k: mark for k, own in texts.items() if (mark := shown_mark(text_cells(own), codes))}
+    texts = {
+        str(k): column.to_numpy(object) for k, column in frame.items() if column.dtype.kind == "O"
+    }
+    return {
+        k: mark for k, column in texts.items() if (mark := shown_mark(text_cells(column), codes))
+    }

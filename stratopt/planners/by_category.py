@@ -81,14 +81,16 @@ def _domain_labels(
             raise InputError(
                 f"A column of limits other than y and cv names a domain. {error}"
             ) from None
-        groups, own = group_rows(frame, [name]), np.zeros(len(summary.sizes), np.int64)
-        own[codes] = groups.codes[kept]
-        if (mixed := (own[codes] != groups.codes[kept]) | (groups.codes[kept] < 0)).any():
+        groups, code_of_stratum = group_rows(frame, [name]), np.zeros(len(summary.sizes), np.int64)
+        code_of_stratum[codes] = groups.codes[kept]
+        if (
+            mixed := (code_of_stratum[codes] != groups.codes[kept]) | (groups.codes[kept] < 0)
+        ).any():
             raise InputError(
                 f"Stratum {summary.name(codes[mixed][0])} has no one label in {name!r}, a column "
                 "of limits. Add that column to stratum, and merge no cells across it."
             )
-        columns.append([groups.labels[code][0] for code in own.tolist()])
+        columns.append([groups.labels[code][0] for code in code_of_stratum.tolist()])
     return list(zip(*columns, strict=True)) or [()] * len(summary.sizes)
 
 
@@ -151,8 +153,8 @@ def allocate(request: CategoriesRequest) -> Design:
     sds: Any
     if study:
         means, sds = (
-            {y: own[0] for y, own in moments.items()},
-            {y: own[1] ** 0.5 for y, own in moments.items()},
+            {y: pair[0] for y, pair in moments.items()},
+            {y: pair[1] ** 0.5 for y, pair in moments.items()},
         )
     else:
         means, sds = _blend(moments, sizes) if moments else (None, request.sds)

@@ -100,7 +100,11 @@ def stratify_distribution(request: DistributionRequest) -> Design:
 
 
 def _design(
-    problem: DensityProblem, cuts: Floats, settings: Settings, stored: dict[str, Any], own: Sections
+    problem: DensityProblem,
+    cuts: Floats,
+    settings: Settings,
+    stored: dict[str, Any],
+    sections: Sections,
 ) -> Design:
     cells, population, target = problem.strata(cuts), stored["population_size"], settings.target
     if empty := (np.flatnonzero(cells.mass <= 0) + 1).tolist():
@@ -131,7 +135,7 @@ def _design(
         table=table,
         settings=stored,
         sections=replace(
-            own, variance_of_mean=strata.variance(units) / int(strata.size.sum()) ** 2
+            sections, variance_of_mean=strata.variance(units) / int(strata.size.sum()) ** 2
         ),
         notices=notices,
         figures=unknown,

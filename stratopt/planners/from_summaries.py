@@ -144,7 +144,9 @@ def _textbook_size(strata: Strata, shares: Floats, target: Limit) -> float | Non
 def _stored(request: AllocationOptions) -> dict[str, Any]:
     """The options that the table does not show already."""
     given = {"rate": request.rate, "time_limit": request.time_limit}
-    stored: dict[str, Any] = {name: float(own) for name, own in given.items() if own is not None}
+    stored: dict[str, Any] = {
+        name: float(value) for name, value in given.items() if value is not None
+    }
     for name in ("power", "min_n", "max_n", "shares"):
         value = getattr(request, name)
         if isinstance(value, Mapping):
@@ -177,7 +179,7 @@ def allocate_summary(summary: Summary, request: AllocationOptions) -> Design:
             replace(summary, sds=summary.sds[y], means=summary.means[y]) for y in study.variables
         ]
         by_variable, summary = (
-            [_strata(own, request, _spreads(own, request)) for own in each],
+            [_strata(of_variable, request, _spreads(of_variable, request)) for of_variable in each],
             each[0],
         )
     spread = _spreads(summary, request)
@@ -271,8 +273,8 @@ def _with_study(summary: Summary, request: SummaryRequest) -> Summary:
     names = list(request.sds) if isinstance(request.sds, Mapping) else []
     study = make_study(request, resolve, None, names)
     labels = summary.labels or [(h + 1,) for h in range(len(summary.sizes))]
-    own = summary.label_names if summary.labels else ["stratum"]
-    places = [locate(own, name, noun="label column") for name in study.domain_columns]
+    label_names = summary.label_names if summary.labels else ["stratum"]
+    places = [locate(label_names, name, noun="label column") for name in study.domain_columns]
     domains = [tuple(label[place] for place in places) for label in labels]
     return replace(summary, study=study, domains=domains)
 

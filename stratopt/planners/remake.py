@@ -33,7 +33,7 @@ _FUNCTIONS: dict[str, Callable[..., Design]] = {
     "distribution": stratify_distribution,
 }
 _DEFAULTS = {
-    own.name: own.default for own in (*fields(CategoriesRequest), *fields(StratifyRequest))
+    field.name: field.default for field in (*fields(CategoriesRequest), *fields(StratifyRequest))
 }
 
 
@@ -94,7 +94,7 @@ def _allocation_options(design: Design, options: dict[str, Any]) -> None:
         options.setdefault("sds", columns["sd"])
     if design.kind == "summary":
         sizes = columns["population_size"]
-        keys = [own[0] if len(own) == 1 else own for own in columns.labels()]
+        keys = [label[0] if len(label) == 1 else label for label in columns.labels()]
         options["sizes"] = dict(zip(keys, sizes, strict=True)) if columns.label_names else sizes
         if design.total is not None:
             options.setdefault("means", columns["mean"])
@@ -143,14 +143,20 @@ def recipe_of(design: Design, frame: pd.DataFrame | None, x: Hashable | None) ->
         del options["method"]
     if "model" in options:
         is_mapping = is_by_variable(stored := options["model"])
-        if any(own["name"] == "function" for own in (stored.values() if is_mapping else [stored])):
+        if any(
+            model["name"] == "function" for model in (stored.values() if is_mapping else [stored])
+        ):
             raise NoRecipe("its model is a Python function, which a design does not store")
         options["model"] = stored if is_mapping else checked_model(stored)
     if Sections.of(design).precision:
         _several_options(design, options)
     elif isinstance(options.get("domain_cv"), dict):
-        rated = [own for own in Sections.of(design).domains if own["domain_cv"] is not None]
-        options["domain_cv"] = {label_key(own["labels"]): own["domain_cv"] for own in rated}
+        rated = [
+            domain for domain in Sections.of(design).domains if domain["domain_cv"] is not None
+        ]
+        options["domain_cv"] = {
+            label_key(domain["labels"]): domain["domain_cv"] for domain in rated
+        }
     if design.kind in ("categories", "summary"):
         _allocation_options(design, options)
     if design.kind == "distribution":

@@ -55,7 +55,9 @@ def draw_comparison(table: pd.DataFrame, reference: str, ax: "Axes | None") -> "
         "n": [short_number(n, 1) for n in figures_of(table, "sample_size")],
         "CV": [percent(cv) for cv in figures_of(table, "cv")],
     }
-    head, *notes = table_text({k: own for k, own in figures.items() if any(own)}).split("\n")
+    head, *notes = table_text({k: column for k, column in figures.items() if any(column)}).split(
+        "\n"
+    )
     canvas.note_rows(ax, notes, head)
     x = scale.title(f"{_measure(table)} relative to {reference}")
     canvas.name_axes(ax, "Methods compared: lower is better", x)

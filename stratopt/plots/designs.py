@@ -71,10 +71,10 @@ def _bands(ax: "Axes", design: Design, edges: Floats, heights: Floats, floor: fl
     cuts = np.clip([edges[0], *design.boundaries, edges[-1]], edges[0], edges[-1])
     marks = []
     for low, high, colour in zip(cuts, cuts[1:], _colours(len(cuts) - 1), strict=False):
-        own = np.concatenate(([low], edges[(edges > low) & (edges < high)], [high]))
-        bins = np.minimum(np.searchsorted(edges, own[:-1], "right"), len(heights)) - 1
+        steps = np.concatenate(([low], edges[(edges > low) & (edges < high)], [high]))
+        bins = np.minimum(np.searchsorted(edges, steps[:-1], "right"), len(heights)) - 1
         tops = np.maximum(heights[bins], floor)
-        marks.append(ax.stairs(tops, own, baseline=floor, fill=True, color=colour, linewidth=0))
+        marks.append(ax.stairs(tops, steps, baseline=floor, fill=True, color=colour, linewidth=0))
     if len(marks) <= _MOST_LISTED:
         for cut in cuts[1:-1]:
             ax.axvline(cut, color=canvas.INK, linewidth=0.7, linestyle=(0, (4, 2)))
@@ -140,7 +140,7 @@ def _largest(sizes: Any, noun: str) -> tuple[list[int], str]:
 def _bars(ax: "Axes", design: Design) -> None:
     cells, columns = table_cells(design), StratumTable(design)
     shown, partial = _largest(columns["sample_size"], "strata")
-    labels = [label_text(own) for own in columns.labels()]
+    labels = [label_text(label) for label in columns.labels()]
     if Sections.of(design).merged:
         labels[-1] = "Combined"
     if design.kind == "boxes":
@@ -148,10 +148,10 @@ def _bars(ax: "Axes", design: Design) -> None:
     if design.boundaries:
         labels = [f"{h}: {text}" for h, text in zip(labels, _ranges(design), strict=True)]
     series = {"N": ("population_size", canvas.PALE), "n": ("sample_size", canvas.BLUE)}
-    series = {title: own for title, own in series.items() if own[0] in cells}
+    series = {title: source for title, source in series.items() if source[0] in cells}
     counts = np.array([[columns[name][h] for h in shown] for name, _ in series.values()], float)
-    for (title, (_, colour)), own in zip(series.items(), counts, strict=True):
-        ax.barh(range(len(shown)), own, 0.7, color=colour, label=title)
+    for (title, (_, colour)), widths in zip(series.items(), counts, strict=True):
+        ax.barh(range(len(shown)), widths, 0.7, color=colour, label=title)
     LINEAR.apply(ax, [0, 1.02 * counts.max()])  # so that a bar's dark part is the share sampled
     ax.locator_params(axis="x", integer=True)
     canvas.make_room(ax, len(shown))
@@ -192,7 +192,7 @@ def _domains(ax: "Axes", design: Design) -> None:
     canvas.name_rows(ax, [label_text(label) for label, _ in domains])
     if most <= _MOST_IN_A_ROW:
         pairs = [[f"{taken[h]}/{sizes[h]}" for h in rows] + [""] * most for _, rows in domains]
-        figures = {f"n/N {k + 1}": [own[k] for own in pairs] for k in range(most)}
+        figures = {f"n/N {k + 1}": [of_domain[k] for of_domain in pairs] for k in range(most)}
     else:
         figures = {"n/N": [f"{taken[rows].sum()}/{sizes[rows].sum()}" for _, rows in domains]}
     head, *notes = table_text(figures).split("\n")

@@ -42,8 +42,8 @@ def plot_frontier(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
             y, up = "Sample size", sizes
     proven = table["optimal"].to_numpy(bool)
     colours = canvas.shades(len(lines)) if len(lines) > 1 else [canvas.BLUE]
-    for k, (label, own) in enumerate(lines.items()):
-        rows = np.flatnonzero(own)[np.argsort(across[own])]
+    for k, (label, on_line) in enumerate(lines.items()):
+        rows = np.flatnonzero(on_line)[np.argsort(across[on_line])]
         style: dict[str, Any] = {"color": colours[k], "marker": _MARKERS[k % len(_MARKERS)]}
         ax.plot(across[rows], up[rows], markersize=5, label=label, **style)
         rows = rows[~proven[rows]]

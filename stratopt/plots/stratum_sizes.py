@@ -73,9 +73,21 @@ def plot_stratum_sizes(design: Design, *, ax: "Axes | None" = None) -> "Axes":
         ),
     )
     for part, marker, colour, label in groups:
-        if len(own := sizes[part]):
-            style: dict[str, Any] = {"color": colour, "label": label, "rasterized": len(own) > 2000}
-            ax.plot(own, heights[part], marker, markersize=6, markeredgewidth=0, alpha=0.8, **style)
+        if len(group_sizes := sizes[part]):
+            style: dict[str, Any] = {
+                "color": colour,
+                "label": label,
+                "rasterized": len(group_sizes) > 2000,
+            }
+            ax.plot(
+                group_sizes,
+                heights[part],
+                marker,
+                markersize=6,
+                markeredgewidth=0,
+                alpha=0.8,
+                **style,
+            )
     low, high = Sections.of(design).fences or (None, None)
     limits = {"Lower fence": low, "Upper fence": high, "merge_below": settings.get("merge_below")}
     ends = [sizes.min(), sizes.max()]

@@ -53,7 +53,7 @@ def _rivals(design: Design, recipe: Recipe, variants: dict[str, dict[str, Any]])
     return table
 
 
-def own_method(design: Design) -> str:
+def method_of(design: Design) -> str:
     """The row of the comparison that should be this design."""
     if design.kind in ("size", "domains"):
         return design.method
@@ -84,18 +84,18 @@ def comparison_of(design: Design, recipe: Recipe) -> pd.DataFrame:
         variants = {name: {**others, "allocation": name} for name in RULES}
         if "n" in design.settings:  # where costs would turn Neyman's rule into another
             variants["neyman"].pop("cost", None)
-    variants[own_method(design)] = recipe.options
+    variants[method_of(design)] = recipe.options
     return _rivals(design, recipe, variants)
 
 
 def _strata_counts(design: Design, recipe: Recipe) -> list[int]:
     options = recipe.options
     rates = options.get("cost"), options.get("response_rate"), survival_of(options.get("model"))
-    own, reach = design.settings["strata"], 2 if design.kind == "size" else 1
+    chosen, reach = design.settings["strata"], 2 if design.kind == "size" else 1
     if any(isinstance(rate, list | tuple) for rate in rates):  # they fit no other count
-        return [own]
+        return [chosen]
     least = max(options.get("take_all", 0), "take_all_above" in options) + 1
-    return list(range(max(own - reach, least), min(own + reach, MAX_STRATA) + 1))
+    return list(range(max(chosen - reach, least), min(chosen + reach, MAX_STRATA) + 1))
 
 
 def frontier_of(design: Design, recipe: Recipe) -> pd.DataFrame:

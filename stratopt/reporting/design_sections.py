@@ -28,7 +28,7 @@ from stratopt.plots.frontier import plot_frontier
 from stratopt.plots.stratum_sizes import plot_stratum_sizes
 
 from . import markup, wording
-from .alternatives import has_both_targets, lacked, own_method
+from .alternatives import has_both_targets, lacked, method_of
 from .rerun_text import FrameFile
 
 _COLUMN_TITLES = {"population_size": "N", "sample_size": "n", "response_rate": "response rate"}
@@ -112,7 +112,7 @@ def frame(design: Design, units: Matched | None, source: FrameFile) -> str:
 
 def _strata_table(design: Design, cells: dict[str, list[str]], name: str) -> str:
     labels = StratumTable(design).label_names
-    titles = {own: title for own, title in _COLUMN_TITLES.items() if title not in labels}
+    titles = {name: title for name, title in _COLUMN_TITLES.items() if title not in labels}
     return markup.table(
         {titles.get(k, k): v for k, v in cells.items()}, name, [*labels, "rule", "note"]
     )
@@ -121,15 +121,15 @@ def _strata_table(design: Design, cells: dict[str, list[str]], name: str) -> str
 def _domain_table(design: Design) -> str:
     domains = Sections.of(design).domains
     cells = {
-        "domain": [label_text(own["labels"]) for own in domains],
-        "N": [short_number(own["population_size"]) for own in domains],
-        "n": [short_number(own["sample_size"]) for own in domains],
-        "total": [short_number(own["total"]) for own in domains],
-        "standard error": [_standard_error(own["variance"]) for own in domains],
-        "CV": [percent(own["cv"]) for own in domains],
+        "domain": [label_text(domain["labels"]) for domain in domains],
+        "N": [short_number(domain["population_size"]) for domain in domains],
+        "n": [short_number(domain["sample_size"]) for domain in domains],
+        "total": [short_number(domain["total"]) for domain in domains],
+        "standard error": [_standard_error(domain["variance"]) for domain in domains],
+        "CV": [percent(domain["cv"]) for domain in domains],
         "target CV": [
-            "" if own["domain_cv"] is None else wording.exact_percent(own["domain_cv"])
-            for own in domains
+            "" if domain["domain_cv"] is None else wording.exact_percent(domain["domain_cv"])
+            for domain in domains
         ],
     }
     return markup.table(cells, "domains", ["domain"])
@@ -143,7 +143,7 @@ def strata(design: Design, units: Matched | None) -> str:
     if "sd" in cells:
         y = design.settings.get("y") or "the study variable"
         subjects = {"x": "the size variable", "model": "the study variable under the model"}
-        if (own := Sections.of(design)).precision and not own.proxy_cvs:
+        if (sections := Sections.of(design)).precision and not sections.proxy_cvs:
             key += f" The mean and sd are of {shown_variable(design)}."
         elif isinstance(y, list):
             key += f" The mean is of {y[0]}, and each sd and standard error blends the proxies."
@@ -204,7 +204,7 @@ def proof(design: Design) -> str:
 
 def _is_design(row: dict[Any, Any], design: Design) -> bool:
     return bool(
-        row["method"] == own_method(design)
+        row["method"] == method_of(design)
         and row["sample_size"] == design.sample_size
         and math.isclose(row["variance"], design.variance or 0.0, rel_tol=1e-9)
     )
@@ -214,10 +214,10 @@ def comparison(design: Design, table: pd.DataFrame) -> str:
     rows, measure = _records(table), minimised(design)[0]
     reference, is_cut = rows[0]["method"], design.kind in ("size", "domains")
     names = [wording.METHOD_NAMES[row["method"]] for row in rows]
-    own = next((k for k, row in enumerate(rows) if _is_design(row, design)), None)
+    design_row = next((k for k, row in enumerate(rows) if _is_design(row, design)), None)
     cells = {
         "method": [row["method"] for row in rows],
-        "name": [name + " (this design)" * (k == own) for k, name in enumerate(names)],
+        "name": [name + " (this design)" * (k == design_row) for k, name in enumerate(names)],
         "n": [short_number(row["sample_size"]) for row in rows],
         "standard error": [_standard_error(row["variance"]) for row in rows],
         "CV": [percent(row["cv"]) for row in rows],
@@ -245,13 +245,18 @@ def comparison(design: Design, table: pd.DataFrame) -> str:
     for name, row in zip(names, rows, strict=True):
         if (remark := row["error"] or row["note"]) and remark != " ".join(design.notices):
             said.setdefault(remark, []).append(name)
-    remarks = [f"{', '.join(own)}: {remark}" for remark, own in said.items()]
+    remarks = [f"{', '.join(methods)}: {remark}" for remark, methods in said.items()]
     return markup.section(
         "comparison",
         "Against other methods",
         markup.paragraph(text),
         markup.picture(partial(draw_comparison, table, reference), "The ratios in the table below"),
-        markup.table(cells, "methods", ["method", "name"], {} if own is None else {own: "marked"}),
+        markup.table(
+            cells,
+            "methods",
+            ["method", "name"],
+            {} if design_row is None else {design_row: "marked"},
+        ),
         *(markup.paragraph(remark, "aside") for remark in remarks),
     )
 

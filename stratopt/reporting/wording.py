@@ -60,11 +60,11 @@ _TITLES = {
 
 def _setting_text(value: Any) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key} {_setting_text(own)}" for key, own in value.items()).removeprefix(
-            "name "
-        )
+        return ", ".join(
+            f"{key} {_setting_text(item)}" for key, item in value.items()
+        ).removeprefix("name ")
     if isinstance(value, list):
-        return ", ".join("unbounded" if own is None else _setting_text(own) for own in value)
+        return ", ".join("unbounded" if item is None else _setting_text(item) for item in value)
     if isinstance(value, bool):
         return "yes" if value else "no"
     return exact_number(value) if isinstance(value, float) else str(value)
@@ -72,7 +72,7 @@ def _setting_text(value: Any) -> str:
 
 def _model_text(stored: Any) -> str:
     if not isinstance(stored.get("name"), str):
-        return "; ".join(f"{y}: {_model_text(own)}" for y, own in stored.items())
+        return "; ".join(f"{y}: {_model_text(model)}" for y, model in stored.items())
     if stored["name"] == "history":
         return repr(History.from_dict(stored)).partition("\n")[0]
     return _setting_text(stored)
@@ -98,10 +98,10 @@ def _target(settings: dict[str, Any]) -> str:
     if "budget" in settings:
         fixed = f", of which {settings['overhead']:,.15g} is overhead" * bool(settings["overhead"])
         parts.append(f"a budget of {settings['budget']:,.15g}{fixed}")
-    if isinstance(own := settings.get("domain_cv"), dict):
+    if isinstance(domain_cv := settings.get("domain_cv"), dict):
         parts.append("the CVs that the table gives for each domain")
-    elif own is not None:
-        parts.append(f"a CV of at most {exact_percent(own)} in every domain")
+    elif domain_cv is not None:
+        parts.append(f"a CV of at most {exact_percent(domain_cv)} in every domain")
     text = ", and ".join(parts)
     return text[:1].upper() + text[1:]
 

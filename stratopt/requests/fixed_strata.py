@@ -62,11 +62,11 @@ class AllocationOptions(OneTarget):
     def rule(self, has_spread: bool) -> str:
         """An allocation's name, or "shares" or "sample_sizes"."""
         rules = ("allocation", "shares", "sample_sizes")
-        own = [name for name in rules if getattr(self, name) is not None]
-        if len(own) > 1:
-            raise InputError(f"Give {' or '.join(own)}, not both.")
-        if own and own[0] != "allocation":
-            return own[0]
+        given = [name for name in rules if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise InputError(f"Give {' or '.join(given)}, not both.")
+        if given and given[0] != "allocation":
+            return given[0]
         name = self.allocation or ("neyman" if has_spread else "proportional")
         return str(choice("allocation", name, Allocation)).replace("optimal", "neyman")
 

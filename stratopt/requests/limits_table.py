@@ -61,4 +61,4 @@ def in_domains(
 def domain_of(row: dict[str, Any], columns: Sequence[str]) -> tuple[str | None, ...] | None:
     """None for the whole population."""
     labels = tuple(None if row.get(name) is None else str(row[name]) for name in columns)
-    return labels if any(own is not None for own in labels) else None
+    return labels if any(label is not None for label in labels) else None

@@ -119,7 +119,7 @@ class Settings(Constraints):
 
 DEFAULTS = {
     "strata": None,
-    **{own.name: own.default for own in fields(Settings) if own.default is not MISSING},
+    **{field.name: field.default for field in fields(Settings) if field.default is not MISSING},
 }
 
 

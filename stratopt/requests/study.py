@@ -61,7 +61,7 @@ def _models(given: Any, variables: list[str]) -> dict[str, Model]:
                 "With several variables, give model as a mapping from each one's name."
             )
         given = {variables[0]: given}
-    models = {str(y): model for y, own in given.items() if (model := checked_model(own))}
+    models = {str(y): model for y, stated in given.items() if (model := checked_model(stated))}
     if unknown := sorted(models.keys() - set(variables)):
         raise InputError(f"model names {listing(unknown)}, which has no limit. Check the name.")
     return models
@@ -88,7 +88,7 @@ def make_study(
     given: Any = getattr(request, "model", None)
     offered, domain_cv = request.offered(), getattr(request, "domain_cv", None)
     pairs = given.items() if is_by_variable(given) else ()
-    modelled = [str(y) for y, own in pairs if own is not None]
+    modelled = [str(y) for y, stated in pairs if stated is not None]
 
     def named(y: Any) -> str:
         return str(y) if str(y) in modelled else resolve(y)
@@ -114,8 +114,10 @@ def make_study(
 
     limits = [Limit("cv", cv, variable=y) for y, cv in cvs.items()]
     for row in rows:
-        own = variables if row["y"] is None else [named(row["y"])]
-        limits += [Limit("cv", row["cv"], variable=y, domain=domain_of(row, columns)) for y in own]
+        limited = variables if row["y"] is None else [named(row["y"])]
+        limits += [
+            Limit("cv", row["cv"], variable=y, domain=domain_of(row, columns)) for y in limited
+        ]
     limits += _domain_limits(domain_cv, variables, if_named)
     stored: dict[str, Any] = {"cv": cvs} if cvs else {}
     if offered or not limits:
@@ -134,12 +136,12 @@ def is_several(request: Any, data: Any, x: Any, by: Any) -> bool:
     if request.limits is not None or hasattr(request.cv, "items") or is_by_variable(request.model):
         return True
     header = data.header if isinstance(data, Pieces) else data
-    if any(names_columns(own, header) and len(own) > 1 for own in (x, request.y)):
+    if any(names_columns(columns, header) and len(columns) > 1 for columns in (x, request.y)):
         return True
     keys = getattr(request, "domain_cv", None)
     if not (isinstance(keys, Mapping) and keys):
         return False
-    names = [own[0] for key in keys if len(own := as_list(key)) == 1]
+    names = [listed[0] for key in keys if len(listed := as_list(key)) == 1]
     if len(names) < len(keys) or not set(names) <= set(as_frame(header).columns):
         return False
     if len(by := as_list(by)) != 1:

@@ -28,7 +28,7 @@ def test_crossed_limits_against_brute_force(seed, capfd):
     is_met = np.ones(len(units), bool)
     for (y, *domain), cv in zip(rows, limits["cv"], strict=True):
         inside = np.array(
-            [all(d in (None, k) for d, k in zip(domain, own, strict=True)) for own in labels]
+            [all(d in (None, k) for d, k in zip(domain, label, strict=True)) for label in labels]
         )
         variance = (sizes / (units * rate) - 1) @ (inside * sizes * sds[y] ** 2)
         is_met &= variance <= (cv * (inside * sizes) @ means[y]) ** 2
@@ -44,13 +44,13 @@ def test_crossed_limits_against_brute_force(seed, capfd):
 
 
 def test_bethel(shared, run, tmp_path):
-    own = pd.read_csv(shared / "data/frames/bethel_strata.csv")
-    sds, means = ({y: own[f"{kind}{y}"] for y in "12"} for kind in "SM")
-    design = so.allocate_sizes(own["N"], sds=sds, means=means, cv={"1": 0.04, "2": 0.06})
+    strata = pd.read_csv(shared / "data/frames/bethel_strata.csv")
+    sds, means = ({y: strata[f"{kind}{y}"] for y in "12"} for kind in "SM")
+    design = so.allocate_sizes(strata["N"], sds=sds, means=means, cv={"1": 0.04, "2": 0.06})
     assert (design.sample_size, design.optimal) == (162, True)
     assert design.precision["price"].tolist()[1] == 0 < design.precision["price"][0]
     names = {"N": "population_size", "S1": "sd_a", "S2": "sd_b", "M1": "mean_a", "M2": "mean_b"}
-    own.rename(columns=names).to_csv(path := tmp_path / "s.csv", index=False)
+    strata.rename(columns=names).to_csv(path := tmp_path / "s.csv", index=False)
     assert (
         "sample 162 " in run("allocate", path, "--summary", "--cv", "a=4%", "--cv", "b=6%").stdout
     )

@@ -40,10 +40,10 @@ def test_concurrent_reports_change_nothing_and_equal_a_serial_one(farms, tmp_pat
     before = list(warnings.filters), dict(matplotlib.rcParams.copy())
     with ThreadPoolExecutor(3) as pool:
         running = [pool.submit(write, k) for k in range(3)]
-        while not all(own.done() for own in running):
+        while not all(future.done() for future in running):
             changes.append(matplotlib.rcParams["svg.fonttype"] != before[1]["svg.fonttype"])
             time.sleep(0.005)
-    assert [own.result() for own in running] == [serial] * 3
+    assert [future.result() for future in running] == [serial] * 3
     assert (list(warnings.filters), dict(matplotlib.rcParams.copy())) == before
     assert not any(changes)
 

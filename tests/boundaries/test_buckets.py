@@ -118,7 +118,7 @@ def history(frame):
     ],
 )
 def test_columns_and_models(both_ways, frame, history, options, pieces):
-    options = {k: history if own == "history" else own for k, own in options.items()}
+    options = {k: history if value == "history" else value for k, value in options.items()}
     found, expected, taken = both_ways(
         so.stratify, frame, "x", pieces=pieces, strata=4, missing="drop", **options
     )
@@ -152,8 +152,8 @@ def test_neither_order_nor_pieces_change_a_digit(both_ways, frame, options):
     shuffled = frame.sample(frac=1, random_state=0).reset_index(drop=True)
     ordered = frame.sort_values("x").reset_index(drop=True)
     designs = [
-        both_ways(so.stratify, own, "x", pieces=pieces, **options)[0].to_dict()
-        for own, pieces in ((frame, 1), (shuffled, 2), (ordered, 11))
+        both_ways(so.stratify, rows, "x", pieces=pieces, **options)[0].to_dict()
+        for rows, pieces in ((frame, 1), (shuffled, 2), (ordered, 11))
     ]
     assert designs[0] == designs[1] == designs[2]
 

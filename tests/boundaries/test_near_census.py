@@ -40,6 +40,6 @@ def test_one_unit_short_of_a_census_leaves_out_one_of_the_tightest_three():
     x = np.sort(np.random.default_rng(0).lognormal(8, 1.5, 10_000))
     design = so.stratify(x, strata=8, n=len(x) - 1)
     runs = (np.lib.stride_tricks.sliding_window_view(x, size) for size in range(3, 30))
-    least = min((own.var(axis=1, ddof=1) * own.shape[1] / (own.shape[1] - 1)).min() for own in runs)
+    least = min((run.var(axis=1, ddof=1) * run.shape[1] / (run.shape[1] - 1)).min() for run in runs)
     assert design.optimal
     assert design.variance == pytest.approx(least, rel=1e-6)

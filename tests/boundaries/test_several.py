@@ -147,7 +147,7 @@ def test_one_variable_in_a_mapping_agrees_with_the_exact_solver(farms, extra):
 def test_a_search_cut_short_has_a_true_bound():
     random = np.random.default_rng(0)
     frame = population(random, "skewed", 30_000).assign(
-        x=lambda own: own["x"] + random.random(30_000)
+        x=lambda rows: rows["x"] + random.random(30_000)
     )
     options = {"strata": 6, "cv": {"a": 0.004, "b": 0.004}}
     optimum = so.stratify(frame, "x", **options)
@@ -173,14 +173,18 @@ def raw_cv(frame, design, y):
 
 @pytest.mark.parametrize("row", range(10))
 def test_reference_rows(shared, swiss, row):
-    own = pd.read_csv(shared / "reference/several_variables.csv").iloc[row]
+    known = pd.read_csv(shared / "reference/several_variables.csv").iloc[row]
     xs, options = (
-        own["x"].split(),
-        {"strata": own["strata"], "cv": dict.fromkeys(own["y"].split(), own["cv"]), "ddof": 0},
+        known["x"].split(),
+        {
+            "strata": known["strata"],
+            "cv": dict.fromkeys(known["y"].split(), known["cv"]),
+            "ddof": 0,
+        },
     )
     design = so.stratify(swiss, xs, **options)
-    assert design.sample_size <= own["known_n"]
-    assert all(raw_cv(swiss, design, y) <= own["cv"] * (1 + 1e-12) for y in options["cv"])
+    assert design.sample_size <= known["known_n"]
+    assert all(raw_cv(swiss, design, y) <= known["cv"] * (1 + 1e-12) for y in options["cv"])
     assert design.optimal == (len(xs) == 1)
     if len(xs) > 1:
         assert design.sample_size <= min(so.stratify(swiss, x, **options).sample_size for x in xs)
@@ -194,4 +198,4 @@ def test_swiss_regions(swiss):
     )
     assert (len(design.table), len(design.precision)) == (24, 6)
     assert design.sample_size <= 72
-    assert all(raw_cv(own, design, y) <= 0.1 for _, own in frame.groupby("REG") for y in ys)
+    assert all(raw_cv(region, design, y) <= 0.1 for _, region in frame.groupby("REG") for y in ys)

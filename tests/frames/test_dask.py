@@ -18,8 +18,8 @@ from ..conftest import EXAMPLE
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     cluster = LocalCluster(n_workers=2, processes=True, **options)
-    with Client(cluster, set_as_default=False) as own:
-        yield own
+    with Client(cluster, set_as_default=False) as connected:
+        yield connected
     with suppress(TimeoutError):  # old versions can hang here once a worker has been killed
         cluster.close(timeout=20)
 

@@ -96,7 +96,9 @@ def streamed(farms, tmp_path, monkeypatch):
 def test_a_streamed_draw_is_the_draw_in_memory(farms, streamed, options):
     design = so.stratify_domains(streamed, "area", "region", strata=2, n=60)
     assert design.boundaries == ()
-    sample, expected = (so.select(own, design, seed=3, **options) for own in (streamed, farms))
+    sample, expected = (
+        so.select(source, design, seed=3, **options) for source in (streamed, farms)
+    )
     pd.testing.assert_frame_equal(sample, expected)
     assert sample.attrs["draw"] == expected.attrs["draw"]
     pd.testing.assert_frame_equal(so.replay(streamed, expected), expected)

@@ -39,19 +39,19 @@ def assert_exact(tallies, x, weights, mean=None, noise=None):
     assert (tallies["x_low"][1:] > tallies["x_high"][:-1]).all()
     assert tallies["units"].sum() == weights.sum()
     crowded = np.argsort(tallies["units"])[[*range(0, len(tallies), len(tallies) // 9 + 1), -1]]
-    for own, bucket in zip(tallies[crowded], buckets_of(tallies)[crowded], strict=True):
-        inside = (x >= own["x_low"]) & (x <= own["x_high"])
+    for cell, bucket in zip(tallies[crowded], buckets_of(tallies)[crowded], strict=True):
+        inside = (x >= cell["x_low"]) & (x <= cell["x_high"])
         pairs = [(int(w), Fraction(v)) for w, v in zip(weights[inside], mean[inside], strict=True)]
         count = sum(w for w, _ in pairs)
         centre = sum(w * v for w, v in pairs) / count
         squares = sum(w * (v - centre) ** 2 for w, v in pairs)
-        assert (own["x_low"], own["x_high"]) == (x[inside].min(), x[inside].max())
-        assert (own["low"], own["high"]) == (mean[inside].min(), mean[inside].max())
-        assert (own["units"], own["least_noise"]) == (count, noise[inside].min())
-        offset = float(centre - Fraction(own["low"]))
+        assert (cell["x_low"], cell["x_high"]) == (x[inside].min(), x[inside].max())
+        assert (cell["low"], cell["high"]) == (mean[inside].min(), mean[inside].max())
+        assert (cell["units"], cell["least_noise"]) == (count, noise[inside].min())
+        offset = float(centre - Fraction(cell["low"]))
         assert bucket["offset"] == pytest.approx(offset, rel=4e-16, abs=1e-300)
         assert bucket["squares"] == pytest.approx(float(squares), rel=4e-16, abs=1e-300)
-        assert own["noise"] == pytest.approx(weights[inside] @ noise[inside], rel=1e-13)
+        assert cell["noise"] == pytest.approx(weights[inside] @ noise[inside], rel=1e-13)
 
 
 @pytest.mark.parametrize("bits", [42, 44])
@@ -60,7 +60,7 @@ def test_counting_is_exact_and_equals_sorting_in_pieces(shape, bits):
     x = HARD[shape](np.random.default_rng(bits), SIZE)
     counted = tally(units(x), bits)
     assert_exact(counted.tallies[0], x, np.ones(SIZE))
-    one, *others = (tally(units(own), bits) for own in np.array_split(x[::-1], 5))
+    one, *others = (tally(units(piece), bits) for piece in np.array_split(x[::-1], 5))
     joined = sum(others, one)
     assert counted.digests[0] % 2**64 == joined.digests[0] % 2**64 == values_digest(x)
     assert buckets_of(counted.tallies[0]).tolist() == buckets_of(joined.tallies[0]).tolist()
@@ -120,6 +120,6 @@ def test_ranges_take_their_own_values_and_no_others(shape, is_counted):
 
 def test_a_cell_too_full_for_whole_sums():
     ends = np.array([1.0, np.nextafter(1 + 2**-8, 0)])
-    (own,) = buckets_of(tally(units(np.tile(ends, 1_500_000)), 44).tallies[0])
-    assert own["offset"] == np.ptp(ends) / 2
-    assert own["squares"] == pytest.approx(750_000 * np.ptp(ends) ** 2, rel=1e-15)
+    (bucket,) = buckets_of(tally(units(np.tile(ends, 1_500_000)), 44).tallies[0])
+    assert bucket["offset"] == np.ptp(ends) / 2
+    assert bucket["squares"] == pytest.approx(750_000 * np.ptp(ends) ** 2, rel=1e-15)

@@ -12,8 +12,12 @@ from .. import naive
 def frontier_of(x, options, cv):
     """Each sample size of one domain with its least variance, among those that meet `cv`."""
     for strata in range(options["strata"], 0, -1):
-        own = {**options, "strata": strata, "take_all": min(options.get("take_all", 0), strata - 1)}
-        if found := list(naive.designs(x, **own)):
+        reduced = {
+            **options,
+            "strata": strata,
+            "take_all": min(options.get("take_all", 0), strata - 1),
+        }
+        if found := list(naive.designs(x, **reduced)):
             return [(n, v) for n, v, total in found if cv is None or v <= (cv * total) ** 2]
     return [(len(x), 0.0)]
 
@@ -41,7 +45,7 @@ def test_sharing_matches_brute_force(options, domain_cv):
             assert design.optimal is True
             assert design.variance == pytest.approx(expected[1], rel=1e-9)
             assert design.objective == pytest.approx(expected["n" in target], rel=1e-9)
-            assert all(own["cv"] <= (domain_cv or 9) for own in design.details["domains"])
+            assert all(domain["cv"] <= (domain_cv or 9) for domain in design.details["domains"])
             checked += 1
     assert checked > 20
 
@@ -127,6 +131,7 @@ def test_a_frequency_table_of_a_huge_population():
 def test_a_label_that_is_also_a_column_still_names_its_domain(farms):
     options = {"strata": 3, "n": 300, "domain_cv": {"corn": 0.02}}
     plain, wider = (
-        so.stratify_domains(own, "area", "crop", **options) for own in (farms, farms.assign(corn=1))
+        so.stratify_domains(frame, "area", "crop", **options)
+        for frame in (farms, farms.assign(corn=1))
     )
     assert wider.to_dict() == plain.to_dict()

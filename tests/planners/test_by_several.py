@@ -39,7 +39,7 @@ DESIGNS = {
 
 @pytest.fixture
 def frame(farms):
-    return farms[:500].assign(sure=lambda own: own.index % 97 == 0)
+    return farms[:500].assign(sure=lambda rows: rows.index % 97 == 0)
 
 
 @pytest.mark.parametrize("name", DESIGNS)
@@ -143,7 +143,7 @@ def test_the_command_line(run, farms, tmp_path):
     rows = json.loads(run(*asked, "--by", "region", "--limits", path).stdout)["details"][
         "precision"
     ]
-    assert [(own["y"], own["labels"], own["limit"]) for own in rows] == [
+    assert [(row["y"], row["labels"], row["limit"]) for row in rows] == [
         ("area", [None], 0.03),
         ("harvest", [None], 0.04),
         ("area", ["North"], 0.06),
@@ -174,7 +174,7 @@ def test_a_domain_s_blended_cv_is_of_its_own_totals(farms):
     factors = (table.population_size * (table.population_size / table.sample_size - 1)).to_numpy()
     variances = groups.var().mul(factors, axis=0).groupby(table.region.to_numpy()).sum()
     cvs = np.sqrt((variances / frame.groupby("region")[["a", "b"]].sum() ** 2).mean(axis=1))
-    assert [own["cv"] for own in design.details["domains"]] == pytest.approx(cvs.tolist())
+    assert [domain["cv"] for domain in design.details["domains"]] == pytest.approx(cvs.tolist())
 
 
 def test_a_limit_on_one_stratum_has_its_price(farms):
@@ -182,7 +182,7 @@ def test_a_limit_on_one_stratum_has_its_price(farms):
     assert alone.precision.price[0] == pytest.approx(1000 * 2.5 / 3.5**2, rel=0.01)
 
     def design(cv):
-        limits = [{"y": "harvest", "region": own, "cv": cv} for own in farms.region.unique()]
+        limits = [{"y": "harvest", "region": region, "cv": cv} for region in farms.region.unique()]
         return so.allocate(farms, "region", limits=limits)
 
     saved = design(0.1).sample_size - design(0.105).sample_size

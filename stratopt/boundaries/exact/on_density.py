@@ -38,8 +38,8 @@ def _range(dist: Any, support: Any) -> tuple[float, float]:
         return float(low), float(high)
     try:
         first, last = (
-            own if end is None else float(end)
-            for end, own in zip(support, (low, high), strict=True)
+            natural_end if end is None else float(end)
+            for end, natural_end in zip(support, (low, high), strict=True)
         )
     except (TypeError, ValueError):
         first = last = math.nan

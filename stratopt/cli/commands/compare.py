@@ -40,8 +40,8 @@ def compare(
     table = stratopt.compare(frame, x, strata=strata, **options)
     shown = table.drop(columns=["boundaries", "note", "error"])
     shown["boundaries"] = [
-        " ".join(f"{b:.6g}" for b in own) if isinstance(own, list) else "failed"
-        for own in table["boundaries"]
+        " ".join(f"{b:.6g}" for b in boundaries) if isinstance(boundaries, list) else "failed"
+        for boundaries in table["boundaries"]
     ]
     output.table(table, shown)
     if not output.json:

@@ -113,7 +113,7 @@ def _plot(plotting: Plotting, sample: "pd.DataFrame", table: "pd.DataFrame", opt
     if "by" in options or is_filled or options["stat"] in ("proportion", "table", "count"):
         plotting.save(*(partial(stratopt.plot_estimates, table[table["y"] == y]) for y in names))
         return
-    weighting: Any = {own.name: options.get(own.name) for own in fields(Weighting)}
+    weighting: Any = {field.name: options.get(field.name) for field in fields(Weighting)}
     plot = partial(stratopt.plot_sample, sample, **weighting)
     kinds: Any = ("histogram", "box", "density")
     plotting.save(*(partial(plot, name, kind=kind) for name in names for kind in kinds), columns=3)

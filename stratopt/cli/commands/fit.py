@@ -38,8 +38,10 @@ def _print_steps(x: str, y: str | None, regression: Any, fits: Any) -> None:
         print()
     print(printable(f"Distributions of {x}, the least AIC first") + "\n")
     described = [
-        ", ".join(f"{name} {short_number(value)}" for name, value in own.items()) if own else None
-        for own in fits["parameters"]
+        ", ".join(f"{name} {short_number(value)}" for name, value in parameters.items())
+        if parameters
+        else None
+        for parameters in fits["parameters"]
     ]
     print_table(fits.assign(parameters=described))
     print("\nks_p is too high, because the parameters were fitted to the same data.")

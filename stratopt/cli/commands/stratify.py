@@ -42,13 +42,13 @@ def _learn_model(
 
     if "model" in options:
         raise InputError("Give --model or the data to learn one from, not both.")
-    own = {"weight": options.pop("weight", None), "missing": options.get("missing"), "by": by}
+    shared = {"weight": options.pop("weight", None), "missing": options.get("missing"), "by": by}
     variables, sizes = [*as_list(options.get("y")), *_limited(options)], as_list(x)
     if len(variables) < 2 and len(sizes) < 2 and not _limited(options):
-        options["model"] = learn(earlier, x, panel, y=options.pop("y", None), **own)
+        options["model"] = learn(earlier, x, panel, y=options.pop("y", None), **shared)
         return
     options["model"] = {
-        y: learn(earlier, closest_size(earlier, sizes, y), panel, y=y, **own)
+        y: learn(earlier, closest_size(earlier, sizes, y), panel, y=y, **shared)
         for y in dict.fromkeys(variables or sizes)
     }
 

@@ -64,7 +64,10 @@ def parse_model(text: str) -> Any:
 def parse_models(texts: list[str]) -> Any:
     """One model, or a mapping from NAME=MODEL pairs."""
     if all("=" in text and not os.path.isfile(text) for text in texts):
-        return {y: parse_model(own) for y, _, own in (text.partition("=") for text in texts)}
+        return {
+            y: parse_model(model_text)
+            for y, _, model_text in (text.partition("=") for text in texts)
+        }
     if len(texts) > 1:
         notify(f"--model was given {len(texts)} times; the last, {texts[-1]}, counts.")
     return parse_model(texts[-1])
@@ -107,9 +110,9 @@ def parse_sizes(name: str, texts: list[str]) -> str | dict[str, float]:
     pairs = [text.rpartition("=") for text in texts]
     sizes = {label: size for label, _, size in pairs}
     if len(sizes) < len(pairs) or "" in sizes or any("=" in label for label in sizes):
-        own = flag_of(name)
+        option = flag_of(name)
         raise InputError(
-            f"{own} takes one column, or each label once: {own} North=120 {own} South=80."
+            f"{option} takes one column, or each label once: {option} North=120 {option} South=80."
         )
     return {label: parse_number(name, size) for label, size in sizes.items()}
 

@@ -36,7 +36,7 @@ class OutcomeFlags:
         codes = {code: outcome for code, sign, outcome in pairs if sign}
         if len(codes) < len(pairs):
             raise InputError("--codes takes each code once: --codes 1=responded --codes 2=refused.")
-        return {name: own for name, own in (("status", self.status), ("codes", codes)) if own}
+        return {name: value for name, value in (("status", self.status), ("codes", codes)) if value}
 
 
 def design_labels(design: Mapping[str, Any]) -> list[str]:

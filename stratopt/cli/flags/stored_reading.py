@@ -36,9 +36,9 @@ def with_stored_reading(
     from stratopt.sampling.record import stored_options
 
     whose, stored = stored_options(document)
-    known = {own.name for own in fields(Reading)}
-    own = given.options()
-    lacking = {k: v for k, v in stored.items() if k in known and k not in own}
+    known = {field.name for field in fields(Reading)}
+    explicit = given.options()
+    lacking = {k: v for k, v in stored.items() if k in known and k not in explicit}
     if not lacking or file is None:
         return work(given)
     applied = f"Reading {file} with the {whose}'s own options: {_flags(lacking)}."
@@ -46,15 +46,15 @@ def with_stored_reading(
     is_open = reuse or document.get("fingerprint", "") is None
     reason = "it may be another frame" if is_open else "they do not fit it"
     attempts = [
-        (Reading(**lacking, **own), applied),
-        (given, f"{without}, since {'others are given' if own else reason}."),
+        (Reading(**lacking, **explicit), applied),
+        (given, f"{without}, since {'others are given' if explicit else reason}."),
     ]
-    if own or is_open:
+    if explicit or is_open:
         attempts.reverse()
     if lacking.get("totals") == "drop" and not is_open:  # which once dropped rows in doubt too
         surely = {**lacking, "totals": "drop_sums"}
         notice = f"Reading {file} as it was read for the {whose}: {_flags(surely)}."
-        attempts.append((Reading(**surely, **own), notice))
+        attempts.append((Reading(**surely, **explicit), notice))
     failures = []
     for reading, notice in attempts[:1] if file == "-" else attempts:
         try:
