@@ -54,7 +54,10 @@ def test_populations(shared, figure, tmp_path):
         theirs.append(float(took))
         spreads = np.array([part.var() for part in np.split(np.sort(x), np.cumsum(sizes)[:-1])])
         ratio = design.variance / (sizes * spreads * (sizes / taken - 1)).sum()
-        worse, better = worse + (ratio > 1 + 1e-9), better + (ratio < 1 - 1e-9)
+        if ratio > 1 + 1e-9:
+            worse += 1
+        elif ratio < 1 - 1e-9:
+            better += 1
     our_time, peer = (duration(statistics.median(times)) for times in (ours, theirs))
     figure(
         f"26 populations, L = 3, 5, 7, 10, n = 100 ({len(ours)} that R solves), geometric mean",

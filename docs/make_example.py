@@ -14,7 +14,7 @@ CROPS = {"corn": 0.5, "soy": 0.35, "beans": 0.14, "tea": 0.01}
 
 random = np.random.default_rng(2026)
 region = random.choice(list(REGIONS), FARMS, p=list(REGIONS.values()))
-area = np.round(random.lognormal(3.5 + 0.8 * (region == "West"), 1.3), 1)
+area = np.round(random.lognormal(3.5 + np.where(region == "West", 0.8, 0.0), 1.3), 1)
 pd.DataFrame(
     {
         "farm_id": [f"F{number:04d}" for number in range(1, FARMS + 1)],

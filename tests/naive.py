@@ -95,7 +95,7 @@ def designs(x, y=None, noise=None, certainty=None, **o):
         return any(low <= b < high if upper else low < b <= high for b in allowed)
 
     aside = [describe(np.flatnonzero(m), strata - 1, True) for m in (above, certain) if m.any()]
-    count = strata - int(above.any())
+    count = strata - 1 if above.any() else strata
     ways = [(0, *cuts) for cuts in stratifications(x[rest], count)]
     if o.get("take_none"):
         ways += stratifications(x[rest], count + 1)

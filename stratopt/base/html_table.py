@@ -25,7 +25,8 @@ def table_html(
     cells = {title: column for title, column in cells.items() if any(column)}
 
     def cell(title: str, text: str, tag: str) -> str:
-        style = f' class="words{" long" * (len(text) > _LONG_CELL)}"' if title in left else ""
+        kind = "words long" if len(text) > _LONG_CELL else "words"
+        style = f' class="{kind}"' if title in left else ""
         return f"<{tag}{style}>{escaped(text)}</{tag}>"
 
     def row(texts: Iterable[str], tag: str, style: str = "") -> str:
@@ -37,7 +38,9 @@ def table_html(
         for k, texts in enumerate(zip(*cells.values(), strict=True))
     )
     width = sum(max(len(title), *map(len, column)) + 2 for title, column in cells.items())
-    shape = " wide" * (width > _WIDE_TABLE) + " short" * (body.count("\n") < SHORT_TABLE)
+    shape = " wide" if width > _WIDE_TABLE else ""
+    if body.count("\n") < SHORT_TABLE:
+        shape += " short"
     return (
         f'<div class="table{shape}"><table id="{name}">'
         f"<thead>{row(cells, 'th')}</thead><tbody>\n{body}\n</tbody></table></div>"

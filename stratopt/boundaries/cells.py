@@ -107,7 +107,7 @@ def cells_of_units(
     has_noise = any(variable.model is not None for variable in variables)
     value, noise = (
         np.empty((len(variables), len(x))),
-        np.zeros((len(variables), len(x) * has_noise)),
+        np.zeros((len(variables), len(x) if has_noise else 0)),
     )
     buckets = np.zeros((len(variables), len(tied) + 1 if len(link) else 0), BUCKET)
 

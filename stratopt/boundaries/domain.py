@@ -89,7 +89,7 @@ class Domain:
             return
         self.require_remainder()
         settings, main = self.settings, self.main
-        most = self.problem.fitting[self.number] + (self.part_sizes[ABOVE] > 0)
+        most = self.problem.fitting[self.number] + (1 if self.part_sizes[ABOVE] > 0 else 0)
         needs = [f"at least {counted(max(settings.min_size, settings.min_n), 'unit')} "]
         needs[0] += "(min_size)" if settings.min_size >= settings.min_n else "(min_n)"
         if settings.min_distinct > 1:

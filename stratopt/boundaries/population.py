@@ -79,8 +79,8 @@ def _multiples(x: Floats, step: float) -> Floats:
     count = np.ceil(x / step)
     if np.abs(count).max(initial=0) > 2**52:
         raise InputError(f"round_to={step:g} is finer than these values can hold. Raise it.")
-    count += count * numerator / denominator < x
-    count -= (count - 1) * numerator / denominator >= x
+    count = np.where(count * numerator / denominator < x, count + 1, count + 0.0)  # no -0.0
+    count = np.where((count - 1) * numerator / denominator >= x, count - 1, count)
     return np.asarray(count * numerator / denominator)
 
 

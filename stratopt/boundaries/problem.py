@@ -154,7 +154,7 @@ class Problem:
 
         Where it `is_loose`, min_distinct does not apply.
         """
-        strata = counts + (self.population.sizes[:, ABOVE] > 0)
+        strata = np.where(self.population.sizes[:, ABOVE] > 0, counts + 1, counts)
         is_loose = np.zeros(len(counts), np.bool_) if is_loose is None else is_loose
         self.variant, self.is_whole, made = self._first_variant.copy(), counts == 0, {}
         for d in np.flatnonzero(((strata < self.strata_asked) | is_loose) & (counts > 0)).tolist():

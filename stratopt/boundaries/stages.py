@@ -39,9 +39,11 @@ def _stage(
 
 def cut_stages(settings: Settings, has_above: bool) -> list[Stage]:
     """The strata to be cut: any take-none one, the sampled ones, and any forced take-all."""
-    whole = max(settings.take_all, settings.method == "lh" and settings.strata > 1)
+    whole = settings.take_all
+    if settings.method == "lh" and settings.strata > 1:
+        whole = max(whole, 1)
     stages = [_stage(settings, 0, TAKE_NONE)] if settings.take_none else []
-    for h in range(settings.strata - has_above):
+    for h in range(settings.strata - 1 if has_above else settings.strata):
         stages.append(_stage(settings, h, SAMPLED if h < settings.strata - whole else TAKE_ALL))
     return stages
 

@@ -35,7 +35,9 @@ def _floors(problem: Problem, target: Limit, domain_targets: Sequence[Limit | No
     """Each domain's cheapest design that meets its own target."""
     stages = problem.stages
     answers, cuts = solve_apart(problem, domain_targets), problem.latest.copy()
-    for d in np.flatnonzero(((stages["kind"] == TAKE_ALL) * stages["is_cut"]).sum(1) > 1).tolist():
+    for d in np.flatnonzero(
+        ((stages["kind"] == TAKE_ALL) & (stages["is_cut"] > 0)).sum(1) > 1
+    ).tolist():
         cheapest = cheapest_design(Domain(problem, d, target), by_count=False)[0]
         cuts[d, : len(cheapest)] = cheapest
     for d, answer in answers.items():

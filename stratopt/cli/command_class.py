@@ -38,7 +38,7 @@ class Command(TyperCommand):
                 )
                 if name.startswith("-") and not parameter.is_flag:
                     name += " VALUE"
-                text = (parameter.help or "") + " Required." * parameter.required
+                text = (parameter.help or "") + (" Required." if parameter.required else "")
                 start = f"  {name}  ".ljust(_INDENT)
                 lines += textwrap.wrap(
                     text,

@@ -24,10 +24,13 @@ def audit_findings(design: DesignRecord) -> list[str]:
     def amount(value: float) -> str:
         return f"{short_number(value)} ({percent(value / book)})"
 
-    is_absolute = settings["credits"] == "absolute"
+    signs, basis = [], ""
+    if settings["credits"] == "absolute":
+        signs = ["The strata are of absolute amounts; mean and sd keep the signs."]
+        basis = " in absolute amounts"
     return [
-        *["The strata are of absolute amounts; mean and sd keep the signs."] * is_absolute,
-        f"Book value {short_number(book)}{' in absolute amounts' * is_absolute}; misstatement "
+        *signs,
+        f"Book value {short_number(book)}{basis}; misstatement "
         f"tolerable {amount(settings['tolerable'])}, expected {amount(settings['expected'])}",
         f"With no error found, the {level} upper gamma limit is "
         f"{amount(audit['limit_with_no_error'])}",

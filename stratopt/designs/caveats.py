@@ -38,7 +38,7 @@ def caveats(design: DesignRecord) -> list[str]:
         of_columns = (
             f"For {listing(columns)} it is that of the frame's values, and optimistic for new ones."
         )
-        return [*(_learned_lines(design) or [text]), *[of_columns] * bool(columns)]
+        return [*(_learned_lines(design) or [text]), *([of_columns] if columns else [])]
     if sections.variable == "x":
         name = settings.get("x") or "the size variable"
         return [

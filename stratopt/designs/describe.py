@@ -62,7 +62,7 @@ def table_cells(design: DesignRecord, most: int | None = None) -> dict[str, list
     ends = short_number if design.kind == "distribution" else exact_number
     formats: dict[str, Any] = {"lower": ends, "upper": ends, "boundary": ends}
     shows_cuts = design.settings.get("round_to") is not None or design.method != "exact"
-    ranges = ("lower", "upper", *(["boundary"] * shows_cuts), "width", "share")
+    ranges = ("lower", "upper", *(["boundary"] if shows_cuts else []), "width", "share")
     for name in (*ranges, "population_size", "sample_size", "mean", "sd"):
         if any(value is not None for value in columns.get(name, ())):
             cells[name] = [formats.get(name, short_number)(value) for value in columns[name]]
@@ -93,7 +93,7 @@ def _boundary_lines(design: DesignRecord) -> list[str]:
 def _precision_lines(design: DesignRecord) -> list[str]:
     sections, lines = Sections.of(design), []
     if sections.precision and not sections.proxy_cvs:  # its own table says it all
-        return [f"Cost {short_number(design.cost)}"] * (design.cost is not None)
+        return [f"Cost {short_number(design.cost)}"] if design.cost is not None else []
     if rated := [domain for domain in sections.domains if domain["cv"] is not None]:
         worst = max(rated, key=lambda domain: domain["cv"])
         lines.append(
@@ -205,7 +205,7 @@ def precision_cells(design: DesignRecord) -> dict[str, list[str]]:
     columns = precision_columns(design)
     order = sorted(
         range(len(columns["y"])),
-        key=lambda k: -(columns["price"][k] or 0) * (len(columns["y"]) > _MOST_LIMITS),
+        key=lambda k: -(columns["price"][k] or 0) if len(columns["y"]) > _MOST_LIMITS else 0,
     )
     formats: dict[str, Any] = {
         "cv": percent,
@@ -246,7 +246,7 @@ def _precision_table(design: DesignRecord) -> list[str]:
     table = table_text({k: column[:_MOST_LIMITS] for k, column in cells.items()}, list(cells)[:-3])
     return [
         table,
-        *[f"... and {hidden:,} more, in design.precision"] * (hidden > 0),
+        *([f"... and {hidden:,} more, in design.precision"] if hidden > 0 else []),
         printable(price_text(design)),
         "",
     ]

@@ -20,7 +20,8 @@ def limit_rows(design: DesignRecord) -> list[dict[str, Any]]:
     else:
         y = settings.get("y") or (settings.get("model") or {}).get("y") or settings.get("x")
         cv = sections.omission.rrmse if sections.omission else design.cv
-        found = [(y, everywhere, cv, settings.get("cv"))] * bool(settings.keys() & {*TARGETS})
+        has_target = settings.keys() & {*TARGETS}
+        found = [(y, everywhere, cv, settings.get("cv"))] if has_target else []
         rated = [domain for domain in sections.domains if domain["domain_cv"] is not None]
         found += [(y, domain["labels"], domain["cv"], domain["domain_cv"]) for domain in rated]
     return [

@@ -34,7 +34,7 @@ def _margin_doubt(totals: Totals, target: Limit) -> str | None:
 def _chance_of_too_few(sizes: Floats, taken: Floats, rates: Floats) -> float:
     """That some stratum gets no answer, or only one though it has more units."""
     none = (1 - rates) ** taken
-    one = taken * rates * (1 - rates) ** (taken - 1) * (sizes > 1)
+    one = np.where(sizes > 1, taken * rates * (1 - rates) ** (taken - 1), 0.0)
     return float(1 - np.prod(1 - none - one))
 
 

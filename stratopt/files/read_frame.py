@@ -226,7 +226,9 @@ def _frame(
             guessed.setdefault(guess, (detail, []))[1].append(name)
     for guess, (detail, names) in guessed.items():
         notify(
-            guess_notice(f"Column{'s' * (len(names) > 1)} {quoted_list(names, 3)}", guess, detail)
+            guess_notice(
+                f"Column{'s' if len(names) > 1 else ''} {quoted_list(names, 3)}", guess, detail
+            )
         )
     index = pd.RangeIndex(len(table) if rows is None else len(rows))
     frame = pd.DataFrame(series, index=index, copy=False)

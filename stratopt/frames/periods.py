@@ -28,7 +28,7 @@ def _parts_a_year(marks: set[str], parts: list[str]) -> int:
     most = max(map(int, parts))
     named = _PARTS_A_YEAR.get(next(iter(marks))) if len(marks) == 1 else None
     is_month = max(map(len, parts)) == 2 or most > 4
-    return max(named or 12 * is_month, most, 1)
+    return max(named or (12 if is_month else 0), most, 1)
 
 
 def times_in_text(labels: list[str]) -> Floats | None:

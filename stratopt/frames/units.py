@@ -167,7 +167,8 @@ def rows_text(mask: Mask, rows: Ints | None = None) -> str:
     """Where a mask is true, counting data rows from 1. `rows` are its places in the frame."""
     found = np.flatnonzero(mask)
     first = (found[:5] if rows is None else rows[found[:5]]) + 1
-    return f"row{'s' * (len(found) > 1)} {listing(first.tolist())}{', ...' * (len(found) > 5)}"
+    noun, more = "rows" if len(found) > 1 else "row", ", ..." if len(found) > 5 else ""
+    return f"{noun} {listing(first.tolist())}{more}"
 
 
 def find_missing(

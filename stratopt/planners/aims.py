@@ -202,7 +202,7 @@ def precision_rows(
         [replace(strata, spread=spread).variances(units) for spread in figures.spreads]
     )
     variances, totals = _sums(aims, starts, errors), _sums(aims, starts, by_stratum)
-    biases = _sums(aims, starts, strata.bias_penalty * by_stratum * (units == 0))
+    biases = _sums(aims, starts, np.where(units == 0, strata.bias_penalty * by_stratum, 0.0))
     (sizes,), negligible = (
         _sums(aims, starts, strata.size[None]),
         1e-4 * (strata.cost @ units) / len(aims),

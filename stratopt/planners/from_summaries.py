@@ -78,7 +78,8 @@ class Summary:
             h = int(np.argmin(good))
             bound = f"from {least:g}" if least > -np.inf else "in range"
             raise InputError(
-                f"{name} must be {'whole ' * whole}numbers {bound}; stratum {self.name(h)} has "
+                f"{name} must be {'whole ' if whole else ''}numbers {bound}; "
+                f"stratum {self.name(h)} has "
                 f"{values[h]:g}. Correct it."
             )
         return values

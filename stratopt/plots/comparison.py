@@ -35,7 +35,9 @@ def ratio_text(ratio: float) -> str:
         return "1"
     if abs(ratio - 1) < 1e-4:
         return "just over 1" if ratio > 1 else "just under 1"
-    return short_number(ratio, 5 if abs(ratio - 1) < 0.01 else 3 + (ratio >= 100))
+    if abs(ratio - 1) < 0.01:
+        return short_number(ratio, 5)
+    return short_number(ratio, 4 if ratio >= 100 else 3)
 
 
 def draw_comparison(table: pd.DataFrame, reference: str, ax: "Axes | None") -> "Axes":

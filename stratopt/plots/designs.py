@@ -103,7 +103,7 @@ def _histogram(ax: "Axes", design: Design, units: Matched) -> None:
     tall.apply(ax, [floor, ceiling], "y")
     if tall is LINEAR:
         ax.locator_params(axis="y", integer=True)
-    sign = ", without its sign" * (design.settings.get("credits") == "absolute")
+    sign = ", without its sign" if design.settings.get("credits") == "absolute" else ""
     x = scale.title(f"{design.settings.get('x') or 'Size'}{sign}")
     canvas.name_axes(ax, heading(design), x, tall.title("Units in each bar"))
     _key(ax, design, marks)
@@ -134,7 +134,7 @@ def _largest(sizes: Any, noun: str) -> tuple[list[int], str]:
     """The rows that fit, in their own order, and what to say of any others."""
     shown = np.sort(np.argsort(-np.asarray(sizes), kind="stable")[: canvas.MOST_ROWS]).tolist()
     partial = f"; only the {len(shown)} {noun} with the largest samples"
-    return shown, partial * (len(shown) < len(sizes))
+    return shown, partial if len(shown) < len(sizes) else ""
 
 
 def _bars(ax: "Axes", design: Design) -> None:

@@ -101,6 +101,7 @@ def plot_stratum_sizes(design: Design, *, ax: "Axes | None" = None) -> "Axes":
     scale.apply(ax, scale.padded(min(ends), max(ends)))
     canvas.make_room(ax, 8)
     canvas.name_rows(ax, ["Quartiles", "Cells"])
-    canvas.name_axes(ax, "Stratum sizes" + " before merging" * bool(merged), scale.title("Units"))
+    title = "Stratum sizes before merging" if merged else "Stratum sizes"
+    canvas.name_axes(ax, title, scale.title("Units"))
     canvas.side_legend(ax)
     return ax

@@ -72,7 +72,8 @@ def has_both_targets(design: Design) -> bool:
 
 
 def comparison_of(design: Design, recipe: Recipe) -> pd.DataFrame:
-    others = recipe.without("method", *["domain_cv"] * has_both_targets(design))
+    dropped = ["method", "domain_cv"] if has_both_targets(design) else ["method"]
+    others = recipe.without(*dropped)
     methods: Any = ("exact", "kozak", "srs") if lacked(design) else COMPARED
     if design.kind == "size":
         return compare(recipe.frame, methods=methods, **others)

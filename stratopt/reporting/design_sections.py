@@ -217,7 +217,9 @@ def comparison(design: Design, table: pd.DataFrame) -> str:
     design_row = next((k for k, row in enumerate(rows) if _is_design(row, design)), None)
     cells = {
         "method": [row["method"] for row in rows],
-        "name": [name + " (this design)" * (k == design_row) for k, name in enumerate(names)],
+        "name": [
+            f"{name} (this design)" if k == design_row else name for k, name in enumerate(names)
+        ],
         "n": [short_number(row["sample_size"]) for row in rows],
         "standard error": [_standard_error(row["variance"]) for row in rows],
         "CV": [percent(row["cv"]) for row in rows],
@@ -267,7 +269,7 @@ def _frontier_cell(row: dict[Any, Any]) -> str:
     text = percent(row["cv"]) or _standard_error(row["variance"])
     if row["sample_size"] != row["target_value"]:
         text += f" (n = {row['sample_size']:,})"
-    return text + "*" * (not row["optimal"])
+    return text if row["optimal"] else f"{text}*"
 
 
 def frontier(design: Design, table: pd.DataFrame) -> str:
@@ -279,8 +281,10 @@ def frontier(design: Design, table: pd.DataFrame) -> str:
     is_cut = design.kind in ("size", "domains")
     text = f"The {measure} at other sample sizes"
     if is_cut:
-        text += " and numbers of strata" * (len(cells["strata"]) > 1)
-        text += " in each domain" * (design.kind == "domains" and len(cells["strata"]) > 1)
+        if len(cells["strata"]) > 1:
+            text += " and numbers of strata"
+            if design.kind == "domains":
+                text += " in each domain"
         text += ", with boundaries from the exact search."
     else:
         text += ", under Neyman allocation."

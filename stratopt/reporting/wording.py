@@ -96,7 +96,8 @@ def _target(settings: dict[str, Any]) -> str:
             f"at {exact_percent(settings['confidence'])} confidence"
         )
     if "budget" in settings:
-        fixed = f", of which {settings['overhead']:,.15g} is overhead" * bool(settings["overhead"])
+        overhead = settings["overhead"]
+        fixed = f", of which {overhead:,.15g} is overhead" if overhead else ""
         parts.append(f"a budget of {settings['budget']:,.15g}{fixed}")
     if isinstance(domain_cv := settings.get("domain_cv"), dict):
         parts.append("the CVs that the table gives for each domain")

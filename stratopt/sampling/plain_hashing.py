@@ -25,7 +25,8 @@ def plain_text_numbers(seed: int, texts: Texts) -> Numbers:
     for first in range(0, lengths.max(initial=0), 8):
         rows = np.flatnonzero(lengths > first)
         places = starts[rows, None] + first + np.arange(8)
-        word = data.take(places, mode="clip") * (places < starts[rows + 1, None])
+        word = data.take(places, mode="clip")
+        word[places >= starts[rows + 1, None]] = 0  # past the end of the text
         state[rows] = _scramble(state[rows] ^ word.view("<u8").ravel())
     return _scramble(state ^ key)
 

@@ -45,7 +45,7 @@ def result_row(result: Design | str) -> dict[str, Any]:
 
 
 def with_bias(columns: Sequence[str], rows: list[dict[str, Any]]) -> list[str]:
-    return [*columns, *["bias"] * any("bias" in row for row in rows)]
+    return [*columns, "bias"] if any("bias" in row for row in rows) else list(columns)
 
 
 def typed_table(columns: dict[str, list[Any]]) -> pd.DataFrame:

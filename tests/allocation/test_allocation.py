@@ -92,7 +92,9 @@ def test_neyman_matches_brute_force(seed, goal):
     front = [(c, v, 5 * sizes.sum()) for c, v in naive.combine(lists).items()]
     spend = front[random.integers(len(front))][0]
     target = (
-        {"cv": random.uniform(0.01, 0.9)} if "cv" in goal else {goal: spend + 0.3 * (goal != "n")}
+        {"cv": random.uniform(0.01, 0.9)}
+        if "cv" in goal
+        else {goal: spend if goal == "n" else spend + 0.3}
     )
     options = {"means": 5, "cost": cost, "response_rate": response, "max_n": 9, **target}
     if (expected := naive.best(front, **target)) is None:

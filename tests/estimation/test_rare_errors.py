@@ -85,7 +85,7 @@ def test_a_sample_drawn_elsewhere_needs_its_frame_for_the_greatest_amounts():
 def test_the_gamma_limit_covers_exactly_where_every_error_is_the_greatest():
     frame = pd.DataFrame({"x": np.full(5000, 10.0)})
     sample = so.select(frame, so.stratify(frame, "x", strata=1, n=100), seed=1)
-    wrong = {f"y{k}": 10.0 * (np.arange(100) < k) for k in range(40)}
+    wrong = {f"y{k}": np.where(np.arange(100) < k, 10.0, 0.0) for k in range(40)}
     table = so.estimate(sample.assign(**wrong), list(wrong), confidence=0.9, **GAMMA)
     errors = np.arange(600)[:, None]
     chance = stats.hypergeom.pmf(np.arange(40), 5000, errors, 100)

@@ -55,7 +55,7 @@ def test_an_exact_line_goes_on_past_the_largest_size():
 def test_zeros_and_ties_keep_their_own_figures():
     random = np.random.default_rng(0)
     x = random.choice([0.0, 1, 2, 50], 8000)
-    y = np.where(x == 0, 100 * (random.random(8000) < 0.1), x + random.normal(size=8000))
+    y = np.where(x == 0, np.where(random.random(8000) < 0.1, 100, 0), x + random.normal(size=8000))
     mean, variance = so.fit_history({"x": x, "y": y}, "x", y="y")(np.array([0.0, 1, 50]))
     assert mean == pytest.approx([10, 1, 50], rel=0.15)
     assert np.sqrt(variance) == pytest.approx([30, 1, 1], rel=0.1)

@@ -57,7 +57,7 @@ def test_the_design_is_stored_drawn_simulated_and_reported(frame, tmp_path, name
     )
     assert (so.Design.load(tmp_path / "d.json"), stored["format"]) == (
         design,
-        1 + ("boxes" in name),
+        2 if "boxes" in name else 1,
     )
     assert (
         np.bincount(design.assign(frame))[1:].tolist() == design.table["population_size"].tolist()

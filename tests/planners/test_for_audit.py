@@ -102,7 +102,7 @@ def test_absolute_amounts(ledger):
 
 def test_simulate_takes_the_plan(ledger):
     design = so.plan_audit(ledger, "amount", tolerable="5%", expected="1%")
-    wrong = ledger.assign(y=ledger.amount.clip(0) * (ledger.doc % 50 == 0))
+    wrong = ledger.assign(y=ledger.amount.clip(0).where(ledger.doc % 50 == 0, 0))
     found = so.simulate(wrong, design, "y", draws=200, seed=1, **UPPER)
     assert found.coverage.min() >= 0.95
     assert found.width[0] < found.width[1] / 3

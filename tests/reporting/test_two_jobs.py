@@ -119,7 +119,9 @@ def test_reproducing_never_replaces_a_sample_that_was_filled_in(run):
     design.save("d.json")
     run("select", "f.csv", "--design", "d.json", "--seed", 1, "--out", "sample.csv")
     sample = pd.read_csv("sample.csv")
-    sample.assign(audited=sample.x - (sample.index == 2) * 9).to_csv("sample.csv", index=False)
+    sample.assign(audited=sample.x - np.where(sample.index == 2, 9, 0)).to_csv(
+        "sample.csv", index=False
+    )
     book = "--y", "audited", "--x", "x", "--estimator", "difference", "--stat", "total", "--json"
     rows = json.loads(run("estimate", "sample.csv", *book, "--out", "e.csv").stdout)
     extras = "--draw", "sample.draw.json", "--estimates", "e.csv", "--out", "report.html"
@@ -154,7 +156,7 @@ def test_estimates_that_were_edited_or_are_of_another_sample_are_not_passed_off(
             "drop",
             '"warning">.*only part of the population',
         ),
-        (lambda x: -x * (x.index % 5 == 0), "error", '"warning">.*omits understatements'),
+        (lambda x: -x.where(x.index % 5 == 0, 0), "error", '"warning">.*omits understatements'),
     ],
 )
 def test_no_audit_passes_on_part_of_its_items_or_beside_large_understatements(

@@ -134,7 +134,9 @@ class BucketedFrame:
                 return design
             if (is_opened := self._refine()) is None:
                 return design
-            passes, openings = passes + 1, openings + is_opened
+            passes += 1
+            if is_opened:
+                openings += 1
 
 
 def _first_pass(

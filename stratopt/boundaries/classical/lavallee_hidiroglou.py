@@ -39,7 +39,7 @@ class Sethi:
             share = np.abs(size * mean) ** settings.power
             by_total = settings.power * share / (size * mean)
         elif settings.allocation != "neyman":
-            by_size = flat + (settings.allocation == "proportional")
+            by_size = flat + (1 if settings.allocation == "proportional" else 0)
             share = size**by_size
         spread, shares = (weight / share)[sampled].sum(), share[sampled].sum()
         if self.domain.target.is_precision:

@@ -27,7 +27,8 @@ def equal_counts(part: Part, strata: int) -> Floats:
     cuts = allowed_cuts(part.rows.key)
     before, wanted = part.units_before(cuts), part.size * np.arange(1, strata) / strata
     above = np.searchsorted(before, wanted)
-    return np.asarray(cuts[above - (wanted - before[above - 1] < before[above] - wanted)])
+    is_lower_nearer = wanted - before[above - 1] < before[above] - wanted
+    return np.asarray(cuts[np.where(is_lower_nearer, above - 1, above)])
 
 
 def cumulative_root_frequency(

@@ -38,7 +38,7 @@ def _root_frequency(domain: Domain, count: int, least_size: int) -> tuple[Ints, 
 
 def starting_cuts(domain: Domain) -> list[Ints]:
     """The equal-count, √f and geometric cuts, where they exist, made valid."""
-    main, omitted = domain.main, int(domain.settings.take_none)
+    main, omitted = domain.main, 1 if domain.settings.take_none else 0
     count = len(domain.stages) - omitted
     starts = [np.concatenate(([0], equal_counts(main, count), [len(main.x)]))]
     with suppress(InfeasibleError):

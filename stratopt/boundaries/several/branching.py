@@ -185,7 +185,8 @@ def _most_blended(mixture: Mixture) -> tuple[int, int, int, int] | None:
             middle = np.minimum(shares @ values / shares.sum(), values.max(axis=0) - 1)
             middle = np.floor(np.maximum(middle, values.min(axis=0)))
             below = shares @ (values <= middle)
-            balance = np.minimum(below, shares.sum() - below) * (np.ptp(values, axis=0) > 0)
+            balance = np.minimum(below, shares.sum() - below)
+            balance[np.ptp(values, axis=0) == 0] = 0.0
             if balance[place := int(balance.argmax())] > 0:
                 choices.append(
                     (balance[place] * preference, domain, row, place, int(middle[place]))

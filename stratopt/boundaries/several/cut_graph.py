@@ -44,7 +44,8 @@ class CutGraph:
         is_boundary = np.arange(problem.latest.shape[1]) <= counts[:, None]
         domain, boundary = np.nonzero(is_boundary)
         blocks, arcs = np.zeros(len(domain), SEVERAL_BLOCK), np.zeros(len(stages), SEVERAL_ARC)
-        blocks["boundary"], blocks["hi"] = boundary, problem.latest[is_boundary] * (boundary > 0)
+        blocks["boundary"] = boundary
+        blocks["hi"] = np.where(boundary > 0, problem.latest[is_boundary], 0)
         is_last = boundary == counts[domain]
         blocks["lo"][is_last] = blocks["hi"][is_last]
         arcs["left"] = np.flatnonzero(~is_last)

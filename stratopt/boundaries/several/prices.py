@@ -63,7 +63,7 @@ class _Programme:
         self.add(added, plans)
         is_over = added[:, 1:].sum(axis=0) > 1
         self.basis = np.append(
-            np.arange(limits) + limits * is_over, np.arange(limits, size) + limits
+            np.arange(limits) + np.where(is_over, limits, 0), np.arange(limits, size) + limits
         )
 
     def add(self, added: Floats, plans: Ints) -> None:

@@ -77,7 +77,7 @@ def _cheapest_cuts(problem: Problem, demands: Demands) -> np.ndarray:
     cuts, stages = problem.latest.copy(), problem.stages
     if demands.spend is not None:
         for d in np.flatnonzero(
-            ((stages["kind"] == TAKE_ALL) * stages["is_cut"]).sum(1) > 1
+            ((stages["kind"] == TAKE_ALL) & (stages["is_cut"] > 0)).sum(1) > 1
         ).tolist():
             cheapest = cheapest_design(Domain(problem, d, demands.spend), by_count=False)[0]
             cuts[d, : len(cheapest)] = cheapest

@@ -72,9 +72,10 @@ def _from_summary(frame: Any, stratum: list[str], options: dict[str, Any]) -> "s
     variables = [str(name)[3:] for name in frame.columns if str(name).startswith("sd_")]
     if not ("limits" in options or isinstance(options.get("cv"), dict)):
         variables = []
-    for kind in ("sd", "mean") * bool(variables):
-        columns[kind] = cast(Any, {y: numeric_column(frame, f"{kind}_{y}") for y in variables})
-        present -= {f"{kind}_{y}".casefold() for y in variables}
+    if variables:
+        for kind in ("sd", "mean"):
+            columns[kind] = cast(Any, {y: numeric_column(frame, f"{kind}_{y}") for y in variables})
+            present -= {f"{kind}_{y}".casefold() for y in variables}
     named = {str(name).strip().casefold() for name in (*stratum, options.get("cost"))}
     if unused := sorted(present - {"stratum", "population_size", *_SUMMARY_COLUMNS, *named}):
         notify(f"Not used: column {listing(unused)}. A summary has {', '.join(_SUMMARY_COLUMNS)}.")
@@ -82,7 +83,9 @@ def _from_summary(frame: Any, stratum: list[str], options: dict[str, Any]) -> "s
     if isinstance(options.get("cost"), str):
         options["cost"] = numeric_column(frame, options["cost"])
     sizes: Any = numeric_column(frame, "population_size")
-    if stratum := stratum or ["stratum"] * ("stratum" in present):
+    if not stratum and "stratum" in present:
+        stratum = ["stratum"]
+    if stratum:
         groups = group_rows(frame, stratum)
         find_missing(groups.presence(), "error")
         if len(groups.labels) < len(frame):

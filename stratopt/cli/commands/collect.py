@@ -79,5 +79,5 @@ def collect(
         for name in table.columns[table.columns.str.startswith("response")]:
             table[name] = [percent(rate) for rate in table[name]]
         print_table(table)
-        record = f", {record_path(str(output.out))}" * ("draw" in result.attrs)
+        record = f", {record_path(str(output.out))}" if "draw" in result.attrs else ""
         print(f"\nCollected {counted(len(result), 'unit')}: {printable(f'{output.out}{record}')}")

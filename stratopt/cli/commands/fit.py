@@ -51,7 +51,9 @@ def _panels(
     pilot: dict[str, Any], x: str, y: str | None, distribution: Any, design: Any
 ) -> list[Any]:
     named = {x: pilot["x"], **({} if y is None else {y: pilot["y"]})}
-    kinds: list[Any] = ["histogram", "qq", *["regression"] * (y is not None)]
+    kinds: list[Any] = ["histogram", "qq"]
+    if y is not None:
+        kinds.append("regression")
     panels = [
         partial(stratopt.plot_fit, named, x, y, kind=kind, distribution=distribution)
         for kind in kinds

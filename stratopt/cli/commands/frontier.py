@@ -34,7 +34,9 @@ def frontier(
     announce_compiling()
     table = stratopt.frontier(frame, x, **options)
     shown = ["target", "target_value", "strata", "sample_size", "cv", "gain", "cost", "optimal"]
-    output.table(table, table[shown + ["bias"] * ("bias" in table)])
+    if "bias" in table:
+        shown.append("bias")
+    output.table(table, table[shown])
     if not output.json:
         tell_remarks(table[table["error"].notna()], ["target_value", "strata"])
     plotting.save(partial(stratopt.plot_frontier, table))

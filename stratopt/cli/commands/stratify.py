@@ -87,7 +87,8 @@ def stratify(
         from stratopt.requests.by_size import DistributionRequest
 
         dist, known = options.pop("distribution"), DistributionRequest.__dataclass_fields__
-        if unfit := [name for name in (*options, *["by"] * bool(by)) if name not in known]:
+        named = [*options, "by"] if by else options
+        if unfit := [name for name in named if name not in known]:
             raise InputError(
                 f"{flag_of(unfit[0])} needs a frame, not a distribution. Leave it out."
             )

@@ -49,7 +49,7 @@ class Dialect:
 def records(data: pa.Buffer, dialect: Dialect, name: str, first: int = 1) -> Iterator[Row]:
     """Every record, blank ones too. `first` is the number of the first line."""
     pending: list[str] = []
-    skipped = int(dialect.declared and first == 1)
+    skipped = 1 if dialect.declared and first == 1 else 0
 
     def remembered() -> Iterator[str]:
         for line in islice(lines(data), skipped, None):

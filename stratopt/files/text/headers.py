@@ -146,7 +146,8 @@ class _Head:
             keyed = position > 0 and self.rows[position - 1].cell(0).endswith(":")
             if (after_gap or keyed) and self.names_each_column(row) and self.names_only(row):
                 start = position
-            values += self.complete(row) and self.has_values(row)
+            if self.complete(row) and self.has_values(row):
+                values += 1
             if values > 2:
                 break
         return start

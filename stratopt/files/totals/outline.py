@@ -198,7 +198,7 @@ def _add_levels(found: Outline, figures: Amounts, tops: Ints) -> Ints:
             break
         found.totals[rows[sums.total]] = True
         gains = _gains(among_tops.units, sums)
-        _credit(found, among_tops.units, sums, gains + _NESTING * (gains > 0))
+        _credit(found, among_tops.units, sums, np.where(gains > 0, gains + _NESTING, gains))
         tops = np.sort(rows[~_inside(sums, len(rows))])
     return _without_summary(found, figures.units, tops)
 
@@ -254,6 +254,7 @@ def _judge_gaps(found: Outline, figures: Amounts, lowest: Sums, gains: Floats, l
         found.repeats = int(
             ((lowest.parts == 1) & (np.abs(figures.units[lowest.total]) <= SMALL)).sum()
         )
-        sides = (lengths[:-1] > 0).astype(np.int64) + (lengths[1:] > 0)
+        gap_before, gap_after = lengths[:-1] > 0, lengths[1:] > 0
+        is_isolated = np.where(gains == 0, gap_before | gap_after, gap_before & gap_after)
         is_weak = gains - free_start[:-1] < _GAP + math.log(len(loose))
-        found.totals[lowest.total[is_weak & (sides > (gains != 0))]] = False
+        found.totals[lowest.total[is_weak & is_isolated]] = False
