@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import defaultdict
 import subprocess
 import sys
 
@@ -12,6 +13,14 @@ from stratopt.cli import app
 from .conftest import ROOT
 
 SOURCES = sorted((ROOT / "stratopt").rglob("*.py"))
+KERNELS = sorted((ROOT / "kernels").rglob("*.py"))
+SCRIPTS = [path for name in ("tests", "benchmarks", "docs") for path in (ROOT / name).rglob("*.py")]
+
+
+def nodes_in(paths):
+    for path in paths:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            yield path.relative_to(ROOT), node
 
 
 def private(name):
@@ -19,11 +28,7 @@ def private(name):
 
 
 def test_no_package_uses_another_s_private_name():
-    nodes = [
-        (path.relative_to(ROOT).parts[1], path.name, node)
-        for path in SOURCES
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-    ]
+    nodes = [(path.parts[1], path.name, node) for path, node in nodes_in(SOURCES)]
     owners = {}
     for package, _, node in nodes:
         target = getattr(node, "target", node)
@@ -40,6 +45,25 @@ def test_no_package_uses_another_s_private_name():
             assert package in owners.get(node.attr, {package}), (file, node.attr)
         elif isinstance(node, ast.Name):
             assert node.id != "locals", file
+
+
+def test_no_class_name_means_two_things():
+    homes = defaultdict(list)
+    for path, node in nodes_in(SOURCES + KERNELS):
+        if isinstance(node, ast.ClassDef):
+            homes[node.name.lstrip("_")].append(str(path))
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
+
+
+def test_nothing_is_named_own():
+    """The word says nothing of what a variable holds."""
+    found = []
+    for path, node in nodes_in(SOURCES + KERNELS + SCRIPTS):
+        for field in ("id", "arg", "attr", "name"):
+            name = getattr(node, field, None) or ""
+            if "own" in name.lower().split("_") and not name.startswith("test_"):
+                found.append(f"{path}:{node.lineno}")
+    assert found == []
 
 
 def test_the_contributing_guide_names_every_package_and_only_real_files():

@@ -35,7 +35,7 @@ class _Chosen(_UserProvided):  # type: ignore[misc, valid-type]
         return "stratopt_kernels"
 
 
-class _ReadOnly(_BesideSource):  # type: ignore[misc, valid-type]
+class _ReadOnlyFolder(_BesideSource):  # type: ignore[misc, valid-type]
     """The last resort, where no folder can be written."""
 
     def ensure_cache_path(self) -> None:
@@ -43,7 +43,7 @@ class _ReadOnly(_BesideSource):  # type: ignore[misc, valid-type]
 
 
 class _Storage(CompileResultCacheImpl):  # type: ignore[misc]
-    _locator_classes = (_Chosen, _BesideSource, _UserWide, _ReadOnly)
+    _locator_classes = (_Chosen, _BesideSource, _UserWide, _ReadOnlyFolder)
 
 
 class _LabelledFiles:
@@ -104,4 +104,4 @@ class DiskCache(FunctionCache):  # type: ignore[misc]
 def writable_folder() -> str | None:
     """Where this package's compiled code is saved, if it can be."""
     locator = _Storage(writable_folder).locator
-    return None if isinstance(locator, _ReadOnly) else str(locator.get_cache_path())
+    return None if isinstance(locator, _ReadOnlyFolder) else str(locator.get_cache_path())

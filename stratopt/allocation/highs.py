@@ -23,7 +23,7 @@ class Programme(NamedTuple):
     is_whole: Mask | None = None
 
 
-class Solved(NamedTuple):
+class ProgrammeSolution(NamedTuple):
     """Where the solver failed, nothing here claims anything."""
 
     x: Floats | None = None
@@ -48,7 +48,9 @@ def _model(highspy: Any, programme: Programme) -> Any:
     return model
 
 
-def solve_programme(programme: Programme, deadline: Deadline, most_nodes: int = 0) -> Solved:
+def solve_programme(
+    programme: Programme, deadline: Deadline, most_nodes: int = 0
+) -> ProgrammeSolution:
     """`most_nodes` limits an integer programme, unless there is a time limit."""
     import highspy
 
@@ -65,7 +67,7 @@ def solve_programme(programme: Programme, deadline: Deadline, most_nodes: int = 
     for name, value in options.items():
         solver.setOptionValue(name, value)
     if solver.passModel(_model(highspy, programme)) == highspy.HighsStatus.kError:
-        return Solved()
+        return ProgrammeSolution()
     solver.HandleUserInterrupt = True
 
     def watch() -> None:
@@ -77,7 +79,9 @@ def solve_programme(programme: Programme, deadline: Deadline, most_nodes: int = 
     status, solution = solver.getModelStatus().name, solver.getSolution()
     is_cut_short = status in ("kTimeLimit", "kIterationLimit", "kSolutionLimit", "kInterrupt")
     if status != "kOptimal" and not is_cut_short:
-        return Solved(is_infeasible=status == "kInfeasible")
+        return ProgrammeSolution(is_infeasible=status == "kInfeasible")
     x = np.array(solution.col_value) if solution.value_valid else None
     bound = 0.0 if programme.is_whole is None else max(solver.getInfo().mip_dual_bound, 0.0)
-    return Solved(x, np.array(solution.row_dual), bound, not is_cut_short, False, is_cut_short)
+    return ProgrammeSolution(
+        x, np.array(solution.row_dual), bound, not is_cut_short, False, is_cut_short
+    )

@@ -34,7 +34,7 @@ _MOST_CELLS = 100_000
 
 
 @dataclass(frozen=True)
-class _Row:
+class _ResultRow:
     y: str
     labels: tuple[Label, ...]  # of the domain, then of the cell or the quantile
     figure: Figure
@@ -134,7 +134,7 @@ def _estimate(request: EstimateRequest) -> tuple[pd.DataFrame, Fieldwork, list[d
                 if stat == "mean":
                     book_value /= domain.size or math.nan
                 rows += [
-                    _Row(
+                    _ResultRow(
                         variable.name,
                         (*label, *inner),
                         figure,
@@ -199,12 +199,12 @@ def _labelled(
             yield label, figures(request, domain, (y == cell).astype(np.float64), book)[0]
 
 
-def _name(row: _Row) -> str:
+def _name(row: _ResultRow) -> str:
     return f"{row.y} ({label_text(row.labels)})" if row.labels else row.y
 
 
 def _table(
-    request: Statistic, rows: list[_Row], outer: list[str], inner: list[str]
+    request: Statistic, rows: list[_ResultRow], outer: list[str], inner: list[str]
 ) -> pd.DataFrame:
     found = [row.figure for row in rows]
     low, high = zip(*(keep_side(request, f.low, f.high) for f in found), strict=True)

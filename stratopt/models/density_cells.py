@@ -19,7 +19,7 @@ _HALVINGS = np.exp2(-np.arange(1.0, 21))
 Integral = Callable[..., Any]
 
 
-class Cells(NamedTuple):
+class DensityCells(NamedTuple):
     mass: Floats
     mean: Floats
     variance: Floats
@@ -72,17 +72,19 @@ def parameters(dist: Any) -> dict[str, float]:
     return {name: float(values[name]) for name in names}
 
 
-def merge_cells(cells: Cells, starts: Any) -> Cells:
+def merge_cells(cells: DensityCells, starts: Any) -> DensityCells:
     """Join the cells from each start to the next."""
     group = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(cells.mass)))
     mass = np.bincount(group, cells.mass, len(starts)).astype(np.float64)
     share = cells.mass / np.where(mass > 0, mass, 1.0)[group]
     mean = np.bincount(group, share * cells.mean, len(starts)).astype(np.float64)
     spread = cells.variance + (cells.mean - mean[group]) ** 2
-    return Cells(mass, mean, np.bincount(group, share * spread, len(starts)).astype(np.float64))
+    return DensityCells(
+        mass, mean, np.bincount(group, share * spread, len(starts)).astype(np.float64)
+    )
 
 
-def _refuse_poles(cells: Cells) -> None:
+def _refuse_poles(cells: DensityCells) -> None:
     """Where y has a pole at a finite end, the last sliver holds much of its second moment."""
     with np.errstate(over="ignore", invalid="ignore"):
         second = cells.mean**2 + cells.variance
@@ -163,7 +165,7 @@ class Density:
             power > 0 and loc == 0 and family != "norm"
         )
 
-    def _integrate(self, edges: Floats) -> Cells:
+    def _integrate(self, edges: Floats) -> DensityCells:
         *shapes, loc, scale = parameters(self.dist).values()
         z = np.clip((edges - loc) / scale, *self.dist.dist.support(*shapes))
         model = self.model
@@ -186,9 +188,9 @@ class Density:
             filled = np.where(mass > 0, mass, np.inf)
             mean = np.clip(first / filled, z[:-1] ** k, z[1:] ** k)
             variance = slope**2 * np.maximum(second / filled - mean**2, 0) + noise * error / filled
-        return Cells(np.maximum(mass, 0), level + slope * mean, np.maximum(variance, 0))
+        return DensityCells(np.maximum(mass, 0), level + slope * mean, np.maximum(variance, 0))
 
-    def _quadrature(self, edges: Floats, masses: Floats | None) -> Cells:
+    def _quadrature(self, edges: Floats, masses: Floats | None) -> DensityCells:
         half = np.diff(edges)[:, None] / 2
         x = edges[:-1, None] + half * (1 + _NODES)
         with np.errstate(all="ignore"):
@@ -198,11 +200,11 @@ class Density:
             weights *= (masses / weights.sum(axis=1))[:, None]
         mean, variance, used = np.zeros(x.shape), np.zeros(x.shape), weights > 0
         mean[used], variance[used] = conditional_moments(self.model, x[used], self.overall)
-        points = Cells(weights.ravel(), mean.ravel(), variance.ravel())
+        points = DensityCells(weights.ravel(), mean.ravel(), variance.ravel())
         with np.errstate(over="ignore", invalid="ignore"):
             return merge_cells(points, np.arange(0, x.size, len(_NODES)))
 
-    def _tail(self, start: float, reach: float) -> Cells:
+    def _tail(self, start: float, reach: float) -> DensityCells:
         """The cell from `start` to infinity on the side of `reach`."""
         edges = start + reach * (np.exp2(np.arange(-8, _OCTAVES)) - 2.0**-8)
         cells = self._quadrature(np.sort(edges), None)
@@ -215,7 +217,7 @@ class Density:
             raise no_variance()
         return merge_cells(cells, [0])
 
-    def _approximate(self, edges: Floats) -> Cells:
+    def _approximate(self, edges: Floats) -> DensityCells:
         finite = edges[np.isfinite(edges)]
         parts, reach = [self._quadrature(finite, self._masses(finite))], finite[-1] - finite[0]
         _refuse_poles(parts[0])
@@ -223,15 +225,17 @@ class Density:
             parts.insert(0, self._tail(finite[0], -reach))
         if np.isinf(edges[-1]):
             parts.append(self._tail(finite[-1], reach))
-        return Cells(*map(np.concatenate, zip(*parts, strict=True)))
+        return DensityCells(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def cells(self, edges: Floats) -> Cells:
+    def cells(self, edges: Floats) -> DensityCells:
         """`edges` runs from the range's lower end to its upper end, and includes a `grid`."""
         cells = self._integrate(edges) if self.closed_form else self._approximate(edges)
         if not np.isfinite(cells.variance).all():
             raise no_variance()
         p = np.mean(survival_of(self.model))
-        return Cells(cells.mass, p * cells.mean, p * (cells.variance + (1 - p) * cells.mean**2))
+        return DensityCells(
+            cells.mass, p * cells.mean, p * (cells.variance + (1 - p) * cells.mean**2)
+        )
 
 
 def frozen_distribution(stored: dict[str, Any]) -> Any:

@@ -19,7 +19,7 @@ from stratopt.models.history import in_domain, safety_factor
 from stratopt.requests.goal import EVERY_DOMAIN, Limit
 from stratopt.requests.study import Study
 
-Labels = Sequence[tuple[Label, ...]]  # of each domain, in the study's domain columns
+DomainLabels = Sequence[tuple[Label, ...]]  # of each domain, in the study's domain columns
 
 
 class Aim(NamedTuple):
@@ -31,7 +31,7 @@ class Aim(NamedTuple):
     safeties: dict[str, float] | None = None  # by variable, under assurance
 
 
-def _check_keys(study: Study, labels: Labels) -> None:
+def _check_keys(study: Study, labels: DomainLabels) -> None:
     if hasattr(study.domain_cv, "items"):
         keys = {label_text(as_list(key)) for key in study.domain_cv}
         if both := sorted(keys & set(study.variables) & set(map(label_text, labels))):
@@ -51,7 +51,7 @@ def _members(domain: Sequence[str | None], by_label: list[dict[str, list[int]]])
     return sorted(set.intersection(*found))
 
 
-def aims_of(study: Study, labels: Labels) -> list[Aim]:
+def aims_of(study: Study, labels: DomainLabels) -> list[Aim]:
     aims, width, everywhere = [], len(study.domain_columns), np.arange(len(labels))
     by_label: list[dict[str, list[int]]] = [{} for _ in range(width)]
     if any(limit.domain for limit in study.goal.limits):
@@ -77,7 +77,7 @@ def aims_of(study: Study, labels: Labels) -> list[Aim]:
     return aims
 
 
-def assured(aims: list[Aim], study: Study, labels: Labels, assurance: float) -> list[Aim]:
+def assured(aims: list[Aim], study: Study, labels: DomainLabels, assurance: float) -> list[Aim]:
     """With each precision tightened by how far its models have missed in earlier periods."""
 
     def safety(aim: Aim, y: str) -> float:

@@ -33,7 +33,7 @@ from .aims import (
     variable_columns,
 )
 from .notices import fewer_notices, model_notices, setting_notices
-from .strata_table import Table, listed_boundaries, rule_text, strata_table, table_starts
+from .strata_table import TableColumns, listed_boundaries, rule_text, strata_table, table_starts
 
 
 class Solved(NamedTuple):
@@ -152,7 +152,9 @@ def _domain_summaries(
     ]
 
 
-def _with_labels(problem: Problem, table: Table, counts: Sequence[int], names: list[str]) -> Table:
+def _with_labels(
+    problem: Problem, table: TableColumns, counts: Sequence[int], names: list[str]
+) -> TableColumns:
     by_column = zip(*problem.population.domains.labels, strict=True)
     labels = [
         [label for label, count in zip(column, counts, strict=True) for _ in range(count)]

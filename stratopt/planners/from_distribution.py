@@ -22,7 +22,7 @@ from stratopt.designs.build import build_design, stratum_columns
 from stratopt.designs.design import Design
 from stratopt.designs.record import Sections
 from stratopt.designs.totals import Allocated, Proof
-from stratopt.models.density_cells import Cells, parameters
+from stratopt.models.density_cells import DensityCells, parameters
 from stratopt.models.forms import conditional_moments, survival_of
 from stratopt.requests.by_size import DistributionRequest
 from stratopt.requests.settings import Settings, make_settings
@@ -30,7 +30,7 @@ from stratopt.requests.settings import Settings, make_settings
 _ENDLESS = 1e13  # stands for a population too large for any finite correction
 
 
-def _strata(cells: Cells, settings: Settings, population: int | None) -> Strata:
+def _strata(cells: DensityCells, settings: Settings, population: int | None) -> Strata:
     ones = np.ones(len(cells.mass))
     if population is None:
         if settings.target.name == "margin" and settings.target.margin_of == "total":

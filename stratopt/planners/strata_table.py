@@ -16,7 +16,7 @@ from stratopt_kernels.table import CERTAIN
 if TYPE_CHECKING:
     from stratopt.boundaries.boxes.box_problem import Box
 
-Table = dict[str, list[Any]]
+TableColumns = dict[str, list[Any]]
 
 
 def rule_text(names: Sequence[str], box: "Box | None", closed: str) -> str:
@@ -39,7 +39,7 @@ def strata_table(
     strata: Strata,
     units: Floats,
     rules: list[str] | None = None,
-) -> Table:
+) -> TableColumns:
     """The strata of every domain in turn. An empty take-none stratum has no row.
 
     Boxes have `rules` in the place of their least and greatest size.

@@ -17,7 +17,7 @@ MAX_ITERATIONS = 1000
 
 
 @dataclass(frozen=True)
-class Outcome:
+class LhOutcome:
     candidates: list[Ints]  # the fixed point, or every point of a cycle; none if it failed
     converged: bool
 
@@ -73,15 +73,15 @@ class Sethi:
         moved[1:-1][moving] = np.searchsorted(self.domain.main.x, roots[moving])
         return self.domain.repaired(moved)
 
-    def run(self, start: Ints) -> Outcome:
+    def run(self, start: Ints) -> LhOutcome:
         seen, cuts = {}, start
         for iteration in range(MAX_ITERATIONS):
             seen[tuple(cuts)] = iteration
             if (moved := self._step(cuts)) is None:
-                return Outcome([], False)
+                return LhOutcome([], False)
             if (first := seen.get(tuple(moved))) is not None:
-                return Outcome(
+                return LhOutcome(
                     [np.array(point) for point in list(seen)[first:]], first == iteration
                 )
             cuts = moved
-        return Outcome([cuts], False)
+        return LhOutcome([cuts], False)

@@ -10,7 +10,7 @@ from stratopt.base.checks import as_list
 from stratopt.base.errors import InfeasibleError, InputError
 from stratopt.base.notices import notify
 from stratopt.base.progress import tell
-from stratopt.models.density_cells import Cells, Density, merge_cells
+from stratopt.models.density_cells import DensityCells, Density, merge_cells
 from stratopt.models.forms import Model, survival_of
 from stratopt_kernels import NEYMAN, PROPORTIONAL, prefix_moments, shortest_path
 
@@ -106,7 +106,7 @@ class DensityProblem:
             )
         return Optimum(boundaries, max(reached, tolerance))
 
-    def strata(self, boundaries: Any) -> Cells:
+    def strata(self, boundaries: Any) -> DensityCells:
         inside = np.clip(boundaries, self.density.low, self.density.high)
         edges = self.density.with_ends(np.concatenate((self.base, inside)))
         return merge_cells(self.density.cells(edges), np.append(0, np.searchsorted(edges, inside)))

@@ -21,7 +21,7 @@ _TUNINGS = 3  # on those, before all the arcs are used
 _LO, _HI, _UNITS = range(3)  # the rows of a plan: each boundary's block, and the sample sizes
 
 
-class _Branch(NamedTuple):
+class _SeveralBranch(NamedTuple):
     bound: float
     age: int  # of equal bounds, the newest comes first
     prices: Floats
@@ -147,7 +147,7 @@ class _Branching:
     def explore(self, graph: CutGraph) -> None:
         best, ages, given_up = self.best, itertools.count(0, -1), np.inf
         branches, doubts = (
-            [_Branch(0.0, next(ages), best.prices, graph)],
+            [_SeveralBranch(0.0, next(ages), best.prices, graph)],
             self.problem.population.doubts,
         )
         while branches and branches[0].bound <= best.ceiling:
@@ -169,7 +169,7 @@ class _Branching:
             else:
                 following = []
             for part in following:
-                heapq.heappush(branches, _Branch(bound, next(ages), priced.prices, part))
+                heapq.heappush(branches, _SeveralBranch(bound, next(ages), priced.prices, part))
             if not following and not self._close_leaf(priced):
                 given_up = min(given_up, bound)
         best.raise_bound(min([given_up, *(branch.bound for branch in branches)]))

@@ -25,7 +25,7 @@ _HEAT = 5e-3  # at first, designs within about this share of a domain's best are
 def shares_of(problem: AnyProblem) -> list[tuple[slice, AnyProblem]]:
     """Runs of neighbouring domains, for threads to take in turn."""
     edges = np.linspace(0, len(problem.domains), _SHARES + 1).astype(np.int64)
-    return [(slice(*span), problem.sliced(*span)) for span in pairwise(np.unique(edges).tolist())]
+    return [(slice(*ends), problem.sliced(*ends)) for ends in pairwise(np.unique(edges).tolist())]
 
 
 class Pool:

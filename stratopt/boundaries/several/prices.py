@@ -52,7 +52,7 @@ def linear_rows(terms: Terms, limits: int) -> Floats:
     return rows
 
 
-class _Programme:
+class _PriceProgramme:
     """A limit may be exceeded at its highest price, or its slack sold at its lowest."""
 
     def __init__(self, added: Floats, plans: Ints) -> None:
@@ -109,7 +109,7 @@ def raise_bound(
         if best.bound > ceiling:
             break
         if programme is None:
-            programme = _Programme(added, proposals.plans)
+            programme = _PriceProgramme(added, proposals.plans)
         else:
             programme.add(added, proposals.plans)
         if is_boxed and value - best.bound < 0.5 * abs(value - bound) + 1e-3 * ceiling:

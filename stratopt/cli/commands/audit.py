@@ -12,7 +12,7 @@ from stratopt.cli.runner import announce_compiling
 
 
 @dataclass(frozen=True)
-class Plan:
+class AuditFlags:
     confidence: str | None = flag("Of the upper limit; default 0.95.")
     strata: int | None = flag("The most strata to use; default 8.", "Strata")
     credits: str | None = flag("apart (default), or sample them by absolute amount.", "Strata")
@@ -30,7 +30,7 @@ def audit(
     x: str | None = flag("The column of book values."),
     tolerable: str = flag("The misstatement that can be accepted: 50000 or 2%.", default=...),
     expected: str = flag("The misstatement that is expected; default 0.", default="0"),
-    plan: Plan,
+    plan: AuditFlags,
     reading: Reading,
     output: Output,
     plotting: Plotting,

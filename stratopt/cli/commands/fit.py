@@ -8,7 +8,7 @@ import stratopt
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import short_number
 from stratopt.base.notices import notify
-from stratopt.cli.flags.design import Grid, Target
+from stratopt.cli.flags.design import GridFlags, Target
 from stratopt.cli.flags.history import PanelFlags, learn
 from stratopt.cli.flags.output import Output, print_table
 from stratopt.cli.flags.parsing import flag, given, parse_list
@@ -70,7 +70,7 @@ def fit(
     goal: Target,
     family: str | None = flag("Use this one, not the best by AIC.", "Distribution"),
     support: str | None = flag("LOW,HIGH; by default the pilot's.", "Distribution"),
-    grid: Grid,
+    grid: GridFlags,
     panel: PanelFlags,
     weight: str | None = flag("The sampling weights, where the file is a sample.", "History"),
     by: list[str] | None = flag("A column of domains, each with its own curve.", "History"),

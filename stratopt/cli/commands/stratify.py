@@ -16,7 +16,7 @@ from stratopt.cli.flags.design import (
     ConstraintFlags,
     DensityFlags,
     DomainTarget,
-    Grid,
+    GridFlags,
     MethodFlags,
 )
 from stratopt.cli.flags.history import PanelFlags, last_period, learn
@@ -65,7 +65,7 @@ def stratify(
     constraints: ConstraintFlags,
     method: MethodFlags,
     density: DensityFlags,
-    grid: Grid,
+    grid: GridFlags,
     reading: Reading,
     cluster: Cluster,
     output: Output,

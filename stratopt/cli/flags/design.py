@@ -114,7 +114,7 @@ def _expand(item: str) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Grid:
+class GridFlags:
     population_size: int | None = flag("So that n_h <= N_h.", "Distribution")
     tolerance: float | None = flag("For the boundaries.", "Distribution")
     grid: int | None = flag("Cells in the first grid.", "Distribution")

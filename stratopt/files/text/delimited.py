@@ -37,7 +37,7 @@ _MOST_DOUBTS = 3
 
 
 @dataclass(frozen=True)
-class _Cells:
+class _ReadColumns:
     columns: dict[int, pa.ChunkedArray]
     misfits: dict[int, Row] = field(default_factory=dict)  # rows with too few or too many fields
     doubts: list[str] = field(default_factory=list)
@@ -160,7 +160,7 @@ def _ends_plainly(body: pa.Buffer, dialect: Dialect) -> bool:
 
 def _read_regular(
     body: pa.Buffer, dialect: Dialect, width: int, wanted: list[int]
-) -> _Cells | None:
+) -> _ReadColumns | None:
     """None unless each line is one row with the right number of fields."""
     if dialect.spaced or not body.size or not dialect.delimiter.isascii():
         return None
@@ -181,7 +181,7 @@ def _read_regular(
     # Arrow lets a stray quote swallow the rows after it.
     if _has_quotes(body) and _count_lines(body) != table.num_rows:
         return None
-    return _Cells(dict(zip(wanted, table.columns, strict=True)))
+    return _ReadColumns(dict(zip(wanted, table.columns, strict=True)))
 
 
 def _has_quotes(data: pa.Buffer) -> bool:
@@ -201,7 +201,9 @@ def _count_lines(data: pa.Buffer) -> int:
     return count
 
 
-def _read_irregular(body: pa.Buffer, dialect: Dialect, width: int, name: str, line: int) -> _Cells:
+def _read_irregular(
+    body: pa.Buffer, dialect: Dialect, width: int, name: str, line: int
+) -> _ReadColumns:
     """`line` is the number of the body's first. Most often only the last few are irregular."""
     start = max(0, body.size - _BLOCK_BYTES)
     lines_at_start = body[start:].to_pybytes().split(b"\n", 2)
@@ -216,11 +218,11 @@ def _read_irregular(body: pa.Buffer, dialect: Dialect, width: int, name: str, li
                 key: pa.chunked_array(column.chunks + back.columns[key].chunks)
                 for key, column in front.columns.items()
             }
-            return _Cells(columns, back.misfits, back.doubts)
+            return _ReadColumns(columns, back.misfits, back.doubts)
     return _read_rows(records(body, dialect, name, line), width)
 
 
-def _read_rows(rows: Iterator[Row], width: int, position: int = 0) -> _Cells:
+def _read_rows(rows: Iterator[Row], width: int, position: int = 0) -> _ReadColumns:
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     misfits: dict[int, Row] = {}
     doubts: list[str] = []
@@ -238,4 +240,4 @@ def _read_rows(rows: Iterator[Row], width: int, position: int = 0) -> _Cells:
             chunk.append(pa.array(column, pa.string()))
         position += len(batch)
     columns = {key: pa.chunked_array(chunk, pa.string()) for key, chunk in enumerate(chunks)}
-    return _Cells(columns, misfits, doubts)
+    return _ReadColumns(columns, misfits, doubts)
