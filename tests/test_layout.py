@@ -2,9 +2,9 @@
 
 import ast
 import re
-from collections import defaultdict
 import subprocess
 import sys
+from collections import defaultdict
 
 import pytest
 

@@ -10,7 +10,7 @@ from stratopt.base.checks import as_list
 from stratopt.base.errors import InfeasibleError, InputError
 from stratopt.base.notices import notify
 from stratopt.base.progress import tell
-from stratopt.models.density_cells import DensityCells, Density, merge_cells
+from stratopt.models.density_cells import Density, DensityCells, merge_cells
 from stratopt.models.forms import Model, survival_of
 from stratopt_kernels import NEYMAN, PROPORTIONAL, prefix_moments, shortest_path
 
