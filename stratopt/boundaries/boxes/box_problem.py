@@ -19,7 +19,7 @@ from stratopt.requests.settings import Settings
 from stratopt_kernels.boxes import AXIS, BELOW, CUT_WIDTH, RANK
 from stratopt_kernels.grouping import merge_places
 from stratopt_kernels.segments import MOMENTS
-from stratopt_kernels.table import MAIN, PARTS
+from stratopt_kernels.table import MAIN, PARTS, STRATUM
 from stratopt_kernels.tallies import TALLY, add_tallies
 from stratopt_kernels.trees import Cloud, describe_trees
 
@@ -158,9 +158,10 @@ class BoxProblem(Problem):
         return counting
 
     def moments(self, cuts: Ints, domains: Ints | None = None) -> NDArray[Any]:
-        no_cuts = np.zeros((len(cuts), self.stages.shape[1] + 1), np.int64)
-        out = super().moments(no_cuts, domains)  # of the strata set aside
         domains = self.domains if domains is None else domains
+        out = np.zeros((len(self.table.value), len(cuts), self.stages.shape[1]), STRATUM)
+        if self.stages["parts"].any():  # some strata are set aside
+            out = super().moments(np.zeros((len(cuts), out.shape[2] + 1), np.int64), domains)
         describe_trees(self.cloud, domains, self.cut_counts, cuts, float(self.settings.ddof), out)
         return out
 

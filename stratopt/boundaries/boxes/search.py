@@ -11,7 +11,7 @@ from stratopt.base.progress import tell
 from stratopt.base.threads import in_threads
 from stratopt.boundaries.problem import strata_of
 from stratopt.boundaries.several.incumbent import Incumbent, priced_bound
-from stratopt.boundaries.several.pool import Pool, shares_of
+from stratopt.boundaries.several.pool import Pool, affordable_rounds, shares_of
 from stratopt.boundaries.several.prices import (
     Priced,
     Proposals,
@@ -107,7 +107,7 @@ class TreeSearch:
     def _price_on(self, grids: dict[int, Grid], rounds: int) -> float:
         """Rounds of the best trees on the grids at the pool's prices. Returns their bound."""
         best, pool, bound = self.best, self.pool, -np.inf
-        for _ in range(rounds):
+        for _ in range(affordable_rounds(rounds, self.problem)):
             if best.value < np.inf and best.deadline.has_passed():
                 break
             prices = pool.prices
@@ -142,6 +142,7 @@ class TreeSearch:
         With `fills_time`, a time limit replaces the number of `rounds`.
         """
         best, pool, problem, idle = self.best, self.pool, self.problem, 0
+        rounds = affordable_rounds(rounds, problem)
         is_timed = fills_time and best.deadline.is_set
         cells = np.diff(problem.cloud.starts)
         work = _TRIALS * float((cells + np.minimum(_STEP_BOXES, 20 * cells) / 2).sum())
@@ -164,7 +165,8 @@ class TreeSearch:
         count = len(problem.domains)
         is_large = sum(map(box_count, problem.rank_counts.tolist())) > _COMPLETE_BOXES
         self.pool.offer()
-        self._price_on(self._grids(_STEP_BOXES / count**0.5), _COARSE_ROUNDS)
+        if affordable_rounds(_GRID_ROUNDS, problem) > 1:  # else the first grids are as small
+            self._price_on(self._grids(_STEP_BOXES / count**0.5), _COARSE_ROUNDS)
         if not best.deadline.has_passed():
             grids = self._grids(
                 np.inf if self.is_complete and not is_large else FIRST_BOXES / count**0.5

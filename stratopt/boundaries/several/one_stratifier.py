@@ -18,13 +18,12 @@ from stratopt_kernels.several_paths import fit_rooms
 
 from .cut_graph import CutGraph, row_masses
 from .incumbent import Incumbent, priced_bound
-from .pool import Pool, shares_of
+from .pool import Pool, affordable_rounds, shares_of
 
 T = TypeVar("T")
 
 _COARSE_LEVELS = 4, 5  # halvings of every block for the first prices: by sizes, and then by cost
-_COARSE_ROUNDS = 2, 8  # at each of those: the least and the most
-_COARSE_PATHS = 6000  # one for each domain in a round; many domains find their prices sooner
+_COARSE_ROUNDS = 8  # at each of those; more give better first prices, for their time
 # The arcs that a descent keeps at each level, over all domains. Twice as many halve its bound's
 # error, and double its time.
 _ROUND_ARCS = 1e5, 1.5e6, 1.5e6, 1.5e6
@@ -97,7 +96,7 @@ class Opening:
             return paths.length, paths.lo
 
         graphs = self._on_threads(coarse_graph)
-        for _ in range(np.clip(_COARSE_PATHS // len(self.problem.domains), *_COARSE_ROUNDS)):
+        for _ in range(affordable_rounds(_COARSE_ROUNDS, self.problem)):
             weights = best.weights(pool.prices)
             lengths, cuts = map(np.concatenate, zip(*self._on_threads(shortest_paths), strict=True))
             is_new = pool.add(np.flatnonzero(lengths < np.inf), cuts[lengths < np.inf])

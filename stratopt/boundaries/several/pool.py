@@ -18,6 +18,7 @@ AnyProblem = TypeVar("AnyProblem", bound=Problem)
 _SHARES = 32  # fewer cost fewer calls, and more memory in each
 _KEPT = 10  # designs for each domain; more give steadier prices, and take longer to price
 _FIRST_ROUNDS, _ROUNDS, _LOCAL_ROUNDS = 150, 60, 25  # of moving the prices
+_MANY_DOMAINS = 700  # beyond that, the work of all rounds together stays the same
 _CROWD = 3000  # designs; more get fewer rounds, and one that has lost is not weighed again
 _HEAT = 5e-3  # at first, designs within about this share of a domain's best are blended with it
 
@@ -26,6 +27,11 @@ def shares_of(problem: AnyProblem) -> list[tuple[slice, AnyProblem]]:
     """Runs of neighbouring domains, for threads to take in turn."""
     edges = np.linspace(0, len(problem.domains), _SHARES + 1).astype(np.int64)
     return [(slice(*ends), problem.sliced(*ends)) for ends in pairwise(np.unique(edges).tolist())]
+
+
+def affordable_rounds(rounds: int, problem: Problem) -> int:
+    """Fewer rounds for very many domains, each of which then has little to gain from more."""
+    return max(min(rounds, round(rounds * _MANY_DOMAINS / len(problem.domains))), 1)
 
 
 class Pool:
