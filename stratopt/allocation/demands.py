@@ -13,8 +13,7 @@ from stratopt.requests.goal import Limit
 from stratopt_kernels.incumbent import LEEWAY
 from stratopt_kernels.several_prices import Terms
 
-from .chords import best_allocation
-from .neyman import neyman_units
+from .fixed_strata import TargetedStrata, allocate_strata
 from .pareto_front import options_between
 from .several_cvs import LimitedStrata, Sized
 from .strata import Strata
@@ -97,9 +96,11 @@ class Demands:
         strata = replace(figures.strata, spread=self.scales[0] @ figures.spreads)
         if strata.prices(self.spend) @ strata.least > strata.limit(self.spend) * (1 + LEEWAY):
             return Sized(strata.least, np.inf, np.inf, np.ones(1))
-        units, bound = neyman_units(strata, self.spend)
-        value = strata.variance(units)
-        return Sized(units, value, bound, np.array([max(value, 1e-30)]))
+        target = self.spend
+        if target.name == "n":  # other strata may hold more, so too few is no error here
+            target = replace(target, value=min(target.value, strata.most.sum()))
+        sized = allocate_strata(TargetedStrata(strata, target))
+        return sized._replace(prices=np.array([max(sized.cost, 1e-30)]))
 
     def allocate(
         self,
@@ -111,7 +112,4 @@ class Demands:
         """Whole sample sizes. It is quick, unless there is a `deadline` to prove them by."""
         if self.spend is not None:
             return self.spent(figures)
-        limited = self.limited(figures, starts)
-        return (
-            limited.quick(guess) if deadline is None else best_allocation(limited, deadline, guess)
-        )
+        return allocate_strata(self.limited(figures, starts), deadline, guess)

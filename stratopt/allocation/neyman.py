@@ -10,8 +10,7 @@ from stratopt.requests.goal import Limit
 from stratopt_kernels.allocation import BUDGET, SHARE, VARIANCE, allocate
 from stratopt_kernels.incumbent import LEEWAY
 
-from .feasibility import check_reachable
-from .share_rules import rule_shares, shared_units, spend_rest
+from .share_rules import spend_rest
 from .strata import Strata
 from .unequal_costs import improve
 
@@ -41,10 +40,3 @@ def neyman_units(strata: Strata, target: Limit) -> tuple[Floats, float]:
         units = spend_rest(units, strata.most, target.value)
     value = float(strata.cost @ units) if target.is_precision else strata.error(units)
     return units, value - gap
-
-
-def sample_sizes(strata: Strata, target: Limit, allocation: str, power: float) -> Floats:
-    check_reachable(strata, target)
-    if allocation == "neyman":
-        return neyman_units(strata, target)[0]
-    return shared_units(strata, rule_shares(strata, allocation, power), target)

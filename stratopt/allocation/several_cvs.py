@@ -18,7 +18,7 @@ _MOST_LOADS = 1e8  # evaluated in all those rounds: about a third of a second
 
 class Sized(NamedTuple):
     units: Floats
-    cost: float  # infinite where the limits cannot be met
+    cost: float  # or the variance, for a fixed spend; infinite where the limits cannot be met
     bound: float
     prices: Floats  # what the cost would fall by, at the margin, for each limit's whole variance
     is_cut_short: bool = False  # by a limit on its work or time

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from stratopt.allocation.feasibility import check_reachable
-from stratopt.allocation.neyman import sample_sizes
+from stratopt.allocation.fixed_strata import TargetedStrata, allocate_strata
 from stratopt.allocation.share_rules import spend_rest
 from stratopt.base.errors import StratoptError
 from stratopt.base.limits import TOLERANCE
@@ -101,7 +101,9 @@ def solve_domain(domain: Domain) -> DomainAnswer:
         if answer.units is None:
             strata = domain.strata_at(answer.cuts)
             check_reachable(strata, target, domain.precision_limits())
-            units = sample_sizes(strata, target, settings.allocation, settings.power)
+            units = allocate_strata(
+                TargetedStrata(strata, target, settings.allocation, settings.power)
+            ).units
             return answer._replace(units=units)
     if target.name == "n" and answer.units.sum() < target.value:
         most = domain.strata_at(answer.cuts).most

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from stratopt.allocation.feasibility import check_capacity, too_small
-from stratopt.allocation.neyman import sample_sizes
+from stratopt.allocation.fixed_strata import TargetedStrata, allocate_strata
 from stratopt.allocation.share_rules import spend_rest
 from stratopt.base.errors import InfeasibleError
 from stratopt.base.formatting import counted
@@ -92,8 +92,10 @@ def _by_rule(
         rows = np.arange(*problem.starts[d : d + 2])
         if limit is not None and (inside := strata.take(rows)).total:
             with naming_domain(problem, d):
-                strata.least[rows] = sample_sizes(inside, limit, "neyman", 0.0)
-    units = sample_sizes(strata, target, settings.allocation, settings.power)
+                strata.least[rows] = allocate_strata(TargetedStrata(inside, limit)).units
+    units = allocate_strata(
+        TargetedStrata(strata, target, settings.allocation, settings.power)
+    ).units
     return answer._replace(
         units=problem.padded(units),
         bound=bound if settings.method == "exact" else None,

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from stratopt.allocation.chords import best_allocation
 from stratopt.allocation.demands import Figures
+from stratopt.allocation.fixed_strata import allocate_strata
 from stratopt.allocation.several_cvs import Sized
 from stratopt.base.deadline import Deadline
 from stratopt.designs.record import TABLE_COLUMNS, Sections
@@ -31,7 +31,7 @@ def allocate_limits(
     strata, starts = figures.strata, np.arange(len(figures.strata.size) + 1)
     demands, aims, _ = demands_of(study, aims_of(study, domains), figures, starts)
     limited = demands.limited(figures, starts)
-    sized = best_allocation(limited, Deadline(request.seconds()))
+    sized = allocate_strata(limited, Deadline(request.seconds()))
     if sized.cost == np.inf:
         causes = {"max_n": strata.most < strata.size, "response_rate": strata.response < 1}
         names = [name for name, binds in causes.items() if binds.any()]

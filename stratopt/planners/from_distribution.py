@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stratopt.allocation.neyman import sample_sizes
+from stratopt.allocation.fixed_strata import TargetedStrata, allocate_strata
 from stratopt.allocation.share_rules import apportion, textbook_rule
 from stratopt.allocation.strata import Strata
 from stratopt.base.array_types import Floats
@@ -110,7 +110,9 @@ def _design(
     if empty := (np.flatnonzero(cells.mass <= 0) + 1).tolist():
         raise InfeasibleError(f"Stratum {listing(empty)} has no mass. Move its boundaries.")
     strata = _strata(cells, settings, population)
-    units = sample_sizes(strata, target, textbook_rule(strata, target, settings.allocation), 0.0)
+    units = allocate_strata(
+        TargetedStrata(strata, target, textbook_rule(strata, target, settings.allocation))
+    ).units
     edges = np.concatenate(([problem.density.low], cuts, [problem.density.high]))
     table = stratum_columns(strata, units, _finite(edges[:-1]), _finite(edges[1:]))
     table.update(width=_finite(np.diff(edges)), share=cells.mass.tolist())

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from stratopt.allocation.demands import Figures
-from stratopt.allocation.feasibility import check_reachable
-from stratopt.allocation.neyman import neyman_units
-from stratopt.allocation.share_rules import rule_shares, shared_units, textbook_rule
+from stratopt.allocation.fixed_strata import TargetedStrata, allocate_strata
+from stratopt.allocation.share_rules import textbook_rule
 from stratopt.allocation.strata import Strata
 from stratopt.base.array_types import Floats
 from stratopt.base.checks import as_list, number
@@ -211,17 +210,14 @@ def allocate_summary(summary: Summary, request: AllocationOptions) -> Design:
             raise InputError(f"{what} needs standard deviations. Give y, sds or ranges.")
         if target.name == "budget" and not costed:
             raise InputError("A budget needs cost: the cost of a unit in each stratum.")
-        check_reachable(strata, target)
         rule = textbook_rule(strata, target, rule)
-        if rule == "shares":
-            shares = summary.values("shares", request.shares)
-        else:
-            shares = rule_shares(strata, rule, number("power", request.power, least=0, most=1))
-        if rule == "neyman":
-            units, bound = neyman_units(strata, target)
-        else:
-            units = shared_units(strata, shares, target)
-        sections = replace(sections, textbook=Textbook(_textbook_size(strata, shares, target)))
+        shares = summary.values("shares", request.shares) if rule == "shares" else None
+        power = number("power", request.power, least=0, most=1)
+        problem = TargetedStrata(strata, target, rule, power, shares)
+        sized = allocate_strata(problem)
+        units, bound = sized.units, sized.bound if rule == "neyman" else None
+        textbook = Textbook(_textbook_size(strata, problem.shares(), target))
+        sections = replace(sections, textbook=textbook)
     allocated = Allocated(strata, units, target, costed, summary.settings.get("ddof", 1))
     table, proof = (
         {**stratum_columns(strata, units), **columns},

@@ -8,7 +8,7 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from stratopt.allocation.neyman import sample_sizes
+from stratopt.allocation.fixed_strata import TargetedStrata, allocate_strata
 from stratopt.allocation.strata import pooled
 from stratopt.base.checks import as_list, choice
 from stratopt.base.errors import InputError, StratoptError
@@ -54,7 +54,7 @@ def _srs_row(design: Design, problem: Problem) -> dict[str, Any]:
     whole = pooled(
         problem.strata(problem.latest_moments).take(filled), settings.ddof, moments["noise"][filled]
     )
-    units = sample_sizes(whole, settings.target, "neyman", 0.0)
+    units = allocate_strata(TargetedStrata(whole, settings.target)).units
     variance = whole.variance(units)
     cost = None if design.cost is None else float(whole.cost @ units) + settings.target.overhead
     return {

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from stratopt.allocation.feasibility import check_reachable
-from stratopt.allocation.neyman import sample_sizes
+from stratopt.allocation.fixed_strata import TargetedStrata, allocate_strata
 from stratopt.allocation.strata import criterion_value
 from stratopt.base.array_types import Floats, Ints
 from stratopt.base.errors import InfeasibleError
@@ -55,7 +55,9 @@ def _best(domain: Domain, candidates: list[Ints]) -> Ints:
         strata = domain.strata_at(np.array(cuts))
         try:
             check_reachable(strata, domain.target, domain.precision_limits())
-            units = sample_sizes(strata, domain.target, settings.allocation, settings.power)
+            units = allocate_strata(
+                TargetedStrata(strata, domain.target, settings.allocation, settings.power)
+            ).units
         except InfeasibleError as error:
             failure = error
             continue

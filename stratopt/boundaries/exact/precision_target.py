@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from stratopt.allocation.feasibility import unreachable
-from stratopt.allocation.neyman import neyman_units
+from stratopt.allocation.fixed_strata import TargetedStrata, allocate_strata
 from stratopt.allocation.strata import Strata
 from stratopt.base.errors import InfeasibleError
 from stratopt.base.limits import MAX_WORK
@@ -97,7 +97,7 @@ def _meeting(strata: Strata, target: Limit, relaxed: Solution) -> Solution | Non
     if strata.error(units) > allowed:
         if strata.error(strata.most) > allowed:
             return None
-        units = neyman_units(strata, target)[0]
+        units = allocate_strata(TargetedStrata(strata, target)).units
     cost, error = float(strata.cost @ units), strata.error(units)
     return relaxed._replace(units=units, cost=cost, variance=error)
 
