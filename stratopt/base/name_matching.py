@@ -55,6 +55,12 @@ def matches(names: Sequence[Hashable], name: Hashable, stacked: bool = False) ->
     return found
 
 
+def mentioned(names: Sequence[str], words: Iterable[str]) -> list[int]:
+    """The positions of the names that any of these words could mean."""
+    keys = set(map(_key, words))
+    return [position for position, name in enumerate(names) if _key(name) in keys]
+
+
 def locate(
     names: Sequence[Hashable], name: Hashable, *, stacked: bool = False, noun: str = "column"
 ) -> int:

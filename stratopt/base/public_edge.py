@@ -2,11 +2,12 @@
 
 import difflib
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 from .errors import InputError
+from .foreign_data import columns_named_in, in_hand
 from .formatting import flag_of
 from .notices import collected, notify, receiver
 
@@ -19,11 +20,20 @@ class UnknownOption(InputError, TypeError):
     """Bad input to us, and a wrong call to Python."""
 
 
+def check_option(name: str, options: Collection[str], owner: str) -> None:
+    if name not in options:
+        nearest = difflib.get_close_matches(name, options, 1)
+        hint = f"Did you mean {nearest[0]}?" if nearest else "Check its spelling."
+        raise UnknownOption(f"There is no option {name} in {owner}. {hint}")
+
+
 def public(function: Callable[P, Result]) -> Callable[P, Result]:
-    """Issue a function's notices when it ends, unless its caller is collecting them."""
+    """Take other libraries' data, and issue notices at the end, unless a caller collects them."""
 
     @wraps(function)
-    def call(*arguments: P.args, **options: P.kwargs) -> Result:
+    def call(*given: Any, **named: Any) -> Result:
+        arguments: Any = [in_hand(value) for value in given]
+        options: Any = in_hand(named)
         if receiver.get() is not None:
             return function(*arguments, **options)
         try:
@@ -31,6 +41,31 @@ def public(function: Callable[P, Result]) -> Callable[P, Result]:
                 return function(*arguments, **options)
         finally:
             notify(*notices)
+
+    return call
+
+
+def reads_named_columns(function: Callable[P, Result]) -> Callable[P, Result]:
+    """For a public function that uses only the columns of its data that other arguments name.
+
+    Of a query or a stream, only those are then read. The data is the first argument after `self`.
+    """
+    names = list(inspect.signature(function).parameters)
+    place = 1 if names[0] == "self" else 0
+
+    @wraps(function)
+    def call(*given: Any, **named: Any) -> Result:
+        arguments: Any = list(given)
+        options: Any = dict(named)
+        if options.get("limits") is not None:  # they name columns too, and may be in a file
+            return function(*arguments, **options)
+        if place < len(arguments):
+            data = arguments.pop(place)
+            arguments.insert(place, in_hand(data, columns_named_in([arguments, options])))
+        elif names[place] in options:
+            data = options.pop(names[place])
+            options[names[place]] = in_hand(data, columns_named_in([arguments, options]))
+        return function(*arguments, **options)
 
     return call
 
@@ -47,10 +82,7 @@ def takes(
     def decorate(function: Callable[[Request], Result]) -> Callable[P, Result]:
         def call(*arguments: Any, **options: Any) -> Result:
             for name, value in options.items():
-                if name not in parameters:
-                    nearest = difflib.get_close_matches(name, parameters, 1)
-                    hint = f"Did you mean {nearest[0]}?" if nearest else "Check its spelling."
-                    raise UnknownOption(f"There is no option {name} in {function.__name__}. {hint}")
+                check_option(name, parameters, function.__name__)
                 if value is None and parameters[name].default is not inspect.Parameter.empty:
                     options[name] = parameters[name].default
             asked = request(*arguments, **options)

@@ -19,6 +19,7 @@ from .commands.estimate import estimate
 from .commands.fit import fit
 from .commands.frontier import frontier
 from .commands.report import report
+from .commands.run import run
 from .commands.select import select
 from .commands.simulate import simulate
 from .commands.stratify import stratify
@@ -51,7 +52,8 @@ def _options(
 
 
 _EVERYDAY = (stratify, allocate, audit, select, collect, estimate, report)
-for _function in (*_EVERYDAY, backtest, compare, frontier, batch, fit, simulate, compile):
+_STUDIES = (backtest, compare, frontier, batch, fit, simulate)
+for _function in (*_EVERYDAY, *_STUDIES, run, compile):
     _summary = str(_function.__doc__).partition("\n")[0]
     app.command(cls=Command, short_help=_summary)(command(_function))
 

@@ -12,7 +12,7 @@ from stratopt.base.array_types import Ints
 from stratopt.base.checks import Columns, Missing
 from stratopt.base.errors import InputError
 from stratopt.base.json_file import read_json, write_json
-from stratopt.base.public_edge import public
+from stratopt.base.public_edge import public, reads_named_columns
 
 from .assign_rows import assign
 from .describe import design_html, design_text
@@ -73,6 +73,7 @@ class Design(DesignRecord):
     def load(cls, path: str | os.PathLike[str]) -> "Design":
         return cls.from_dict(read_json(path, "design document"))
 
+    @reads_named_columns
     @public
     def assign(self, data: Any, x: Hashable | None = None) -> Ints:
         """The stratum of each row of a frame, or of each value; 0 for a row that was dropped.
@@ -81,6 +82,7 @@ class Design(DesignRecord):
         """
         return assign(self, data, x).stratum
 
+    @reads_named_columns
     @public
     def evaluate(
         self,

@@ -31,6 +31,7 @@ from stratopt.numerals.localised import (
 from .own_samples import has_record
 from .parquet_files import names_many, read_parquet_files
 from .raw_table import Column, ReadRequest, Table, amounts, take
+from .read_json import is_json, read_json
 from .read_parquet import read_parquet
 from .read_statistical import read_sas_or_spss, read_stata
 from .read_workbook import read_workbook
@@ -43,6 +44,7 @@ from .where import kept_rows, parse_condition
 
 _READERS: dict[str, tuple[Callable[[Source, ReadRequest], Table], tuple[str, ...]]] = {
     "text": (read_delimited, ("encoding", "delimiter", "header_row", "footer_rows")),
+    "json": (read_json, ("encoding",)),
     "workbook": (read_workbook, ("sheet", "header_row", "footer_rows")),
     "parquet": (read_parquet, ()),
     "many": (read_parquet_files, ()),
@@ -79,7 +81,7 @@ class FrameRequest:
 
 @takes(FrameRequest)
 def read_frame(asked: FrameRequest) -> pd.DataFrame:
-    """Read a table from a CSV, TSV, Parquet, xlsx, xls, ods, Stata, SAS or SPSS file.
+    """Read a table from a CSV, TSV, JSON, Parquet, xlsx, xls, ods, Stata, SAS or SPSS file.
 
     Columns of numbers come back numeric. Identifiers such as 007 stay text, and so does a column
     that is dirty or ambiguous (1.234); it is refused only when something computes on it. Each
@@ -139,6 +141,8 @@ def read_with_labels(asked: FrameRequest, labels: Sequence[str] | None) -> pd.Da
     name = os.path.expanduser(path)
     source = Source(name, pa.py_buffer(b""), None, "many") if names_many(name) else None
     source = source or open_source(name, asked.sheet)
+    if source.format == "text" and is_json(source):
+        source = replace(source, format="json")
     table = _read_table(source, request)
     notify(*table.notices)
     positions = list(table.columns)

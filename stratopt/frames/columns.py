@@ -60,6 +60,8 @@ def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
         values = pa.chunked_array([values]) if isinstance(values, pa.Array) else values
         if not isinstance(values, pa.ChunkedArray):
             return values
+        if pa.types.is_null(values.type):  # as a query's unread columns are; this takes no memory
+            return pd.Series(np.broadcast_to(np.array(None), len(values)), dtype=object, copy=False)
         from stratopt.files.read_parquet import arrow_series
 
         return arrow_series(values)

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 from stratopt.base.array_types import Floats
 from stratopt.base.checks import Missing, as_list, choice
-from stratopt.base.public_edge import public
+from stratopt.base.public_edge import public, reads_named_columns
 from stratopt.frames.units import pilot_columns
 
 from .density_cells import parameters
@@ -85,6 +85,7 @@ def _fit(family: str, values: Floats) -> dict[str, Any]:
     }
 
 
+@reads_named_columns
 @public
 def fit_distributions(
     data: Any,

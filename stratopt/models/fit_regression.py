@@ -11,7 +11,7 @@ from scipy import stats
 from stratopt.base.array_types import Floats
 from stratopt.base.checks import Missing
 from stratopt.base.errors import InputError
-from stratopt.base.public_edge import public
+from stratopt.base.public_edge import public, reads_named_columns
 from stratopt.frames.group_moments import group_moments
 from stratopt.frames.units import pilot_columns
 
@@ -47,6 +47,7 @@ def _anova(x: Floats, residuals: Floats, explained: float) -> pd.DataFrame:
     return table.rename_axis("source").reset_index()
 
 
+@reads_named_columns
 @public
 def fit_regression(
     data: Any, x: Hashable | None = None, y: Any = None, *, missing: Missing = "error"

@@ -12,7 +12,7 @@ from stratopt.base.array_types import Floats, Ints
 from stratopt.base.checks import Missing, as_list, check_magnitude, choice, whole
 from stratopt.base.errors import InputError
 from stratopt.base.notices import notify
-from stratopt.base.public_edge import takes
+from stratopt.base.public_edge import reads_named_columns, takes
 from stratopt.designs.build import Origin, with_sections
 from stratopt.designs.design import Design
 from stratopt.designs.record import Sections, StratumTable
@@ -94,6 +94,7 @@ def _domain_labels(
     return list(zip(*columns, strict=True)) or [()] * len(summary.sizes)
 
 
+@reads_named_columns
 @takes(CategoriesRequest)
 def allocate(request: CategoriesRequest) -> Design:
     """Whole sample sizes for the strata made by crossing one or more columns.

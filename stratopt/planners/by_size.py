@@ -5,7 +5,7 @@ from typing import Any
 from stratopt.base.checks import as_list
 from stratopt.base.errors import InputError
 from stratopt.base.notices import notify
-from stratopt.base.public_edge import takes
+from stratopt.base.public_edge import reads_named_columns, takes
 from stratopt.designs.design import Design
 from stratopt.frames.pieces import as_pieces
 from stratopt.requests.by_size import DomainsRequest, SizeOptions, StratifyRequest
@@ -21,6 +21,7 @@ def _design(request: SizeOptions, data: Any, x: Any, by: Any) -> Design:
     return design
 
 
+@reads_named_columns
 @takes(StratifyRequest)
 def stratify(request: StratifyRequest) -> Design:
     """Cut a size variable into strata, and say how many units to sample from each.
@@ -67,6 +68,7 @@ def stratify(request: StratifyRequest) -> Design:
     return _design(request, request.data, request.x, None)
 
 
+@reads_named_columns
 @takes(DomainsRequest)
 def stratify_domains(request: DomainsRequest) -> Design:
     """Cut each domain into its own strata, and share one sample among them optimally.

@@ -12,7 +12,7 @@ from stratopt.base.checks import check_magnitude
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted
 from stratopt.base.notices import notify
-from stratopt.base.public_edge import takes
+from stratopt.base.public_edge import reads_named_columns, takes
 from stratopt.designs.build import Origin, build_design, stratum_columns
 from stratopt.designs.design import Design
 from stratopt.designs.record import Sections
@@ -68,6 +68,7 @@ def _notices(x: Floats, keys: Floats, sample_size: int) -> list[str]:
     return notices
 
 
+@reads_named_columns
 @takes(AuditRequest)
 def plan_audit(request: AuditRequest) -> Design:
     """The smallest stratified sample whose gamma limit can accept a population as it is expected.

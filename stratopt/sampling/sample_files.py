@@ -17,7 +17,7 @@ from stratopt.base.notices import collected, notify
 from stratopt.base.safe_write import cannot_write, flush_folder, seal
 from stratopt.files.own_samples import PACKED
 from stratopt.files.own_samples import record_path as record_path
-from stratopt.files.read_frame import read_frame
+from stratopt.files.read_frame import FrameRequest, read_frame, read_with_labels
 from stratopt.files.write.destinations import ENDINGS, ending
 from stratopt.files.write.write_table import write_table
 
@@ -31,12 +31,18 @@ def spares_path(sample_path: str | os.PathLike[str]) -> Path:
     return path.with_name(f"{path.stem}.spares{path.suffix}")
 
 
-def read_sample(path: str, draw: str | None = None) -> Any:
-    """A sample's cells as they are written, with its record if that is named or lies beside it."""
-    sample = read_frame(path, as_text=True)
-    if draw is not None or (path != "-" and record_path(path).exists()):
-        sample.attrs["draw"] = load_record(draw or record_path(path))
-        mark_sizes(sample, sample.attrs["draw"])
+def read_sample(path: str, draw: str | None = None, labels: Sequence[str] | None = None) -> Any:
+    """A sample's cells as they are written, with its record if that is named or lies beside it.
+
+    Given `labels`, numbers are converted, except in those columns and the record's own labels.
+    """
+    has_record = draw is not None or (path != "-" and record_path(path).exists())
+    record = load_record(draw or record_path(path)) if has_record else None
+    kept = [*(labels or ()), *_record_labels(record)]
+    sample = read_with_labels(FrameRequest(path, as_text=labels is None), kept)
+    if record is not None:
+        sample.attrs["draw"] = record
+        mark_sizes(sample, record)
     return sample
 
 
@@ -48,6 +54,18 @@ def mark_sizes(table: Any, record: dict[str, Any]) -> None:
         replace(
             conventions, marks={record["size"]["column"]: reading["decimal"], **conventions.marks}
         ).attach(table)
+
+
+def label_columns(table: Any) -> list[str]:
+    """A sample's columns of ids and labels, in which a code such as 1.10 must stay text."""
+    return _record_labels(table.attrs.get("draw"))
+
+
+def _record_labels(record: dict[str, Any] | None) -> list[str]:
+    if record is None:
+        return []
+    settings = record["design"]["settings"]
+    return [*as_list(record["id"]), *as_list(settings.get("by") or settings.get("stratum"))]
 
 
 def _files_of(sample_path: Path) -> list[Path]:
@@ -114,8 +132,7 @@ def write_draw(
 ) -> None:
     """Write a sample, its record and any spares. Different files of those names are kept."""
     target, record = Path(path), sample.attrs["draw"]
-    settings = record["design"]["settings"]
-    labels = [*as_list(record["id"]), *as_list(settings.get("by") or settings.get("stratum"))]
+    labels = label_columns(sample)
     try:
         with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as folder:
             drafts, files = _files_of(Path(folder, target.name)), _files_of(target)

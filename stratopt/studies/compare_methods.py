@@ -14,7 +14,7 @@ from stratopt.base.checks import as_list, choice
 from stratopt.base.errors import InputError, StratoptError
 from stratopt.base.notices import collected, notify
 from stratopt.base.progress import tell
-from stratopt.base.public_edge import takes
+from stratopt.base.public_edge import reads_named_columns, takes
 from stratopt.boundaries.population import Population
 from stratopt.boundaries.problem import Problem
 from stratopt.designs.describe import minimised
@@ -78,6 +78,7 @@ def _density_options(population: Population, settings: Settings, support: Any) -
     }
 
 
+@reads_named_columns
 @takes(CompareRequest)
 def compare(request: CompareRequest) -> pd.DataFrame:
     """A row for each method, under one variance formula and the same limits.

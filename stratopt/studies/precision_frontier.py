@@ -11,7 +11,7 @@ from stratopt.base.errors import InputError, StratoptError
 from stratopt.base.limits import MAX_STRATA
 from stratopt.base.notices import notify
 from stratopt.base.progress import tell
-from stratopt.base.public_edge import takes
+from stratopt.base.public_edge import reads_named_columns, takes
 from stratopt.frames.pieces import as_pieces
 from stratopt.planners.plan import plan_ordered, put_in_order
 from stratopt.requests.by_size import FrontierRequest
@@ -27,6 +27,7 @@ def _default_sizes(population: int, least: int) -> list[int]:
     return fitting[-6:] or [min(max(least, population // 2), population)]
 
 
+@reads_named_columns
 @takes(FrontierRequest)
 def frontier(request: FrontierRequest) -> pd.DataFrame:
     """A row for each target value and each number of strata, sorting the data once.

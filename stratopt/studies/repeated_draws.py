@@ -14,7 +14,7 @@ from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted, listing
 from stratopt.base.notices import notify
 from stratopt.base.progress import tell
-from stratopt.base.public_edge import takes
+from stratopt.base.public_edge import reads_named_columns, takes
 from stratopt.designs.design import Design, require_design
 from stratopt.designs.record import Sections, StratumTable
 from stratopt.estimation.book import Book
@@ -93,6 +93,7 @@ class _Values(NamedTuple):
     is_size: bool  # y is the design's size variable
 
 
+@reads_named_columns
 @takes(SimulateRequest)
 def simulate(request: SimulateRequest) -> pd.DataFrame:
     """The bias, variance and interval coverage of an estimate, over repeated draws.

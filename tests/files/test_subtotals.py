@@ -69,7 +69,7 @@ def test_stratify_and_select_see_the_same_rows(run, save, tmp_path):
     assert "Rows 4, 8, 9 look like totals" in run("stratify", path, *options).stderr
     run("stratify", path, *options, *drop)
     drawn = run("select", path, "--design", design, "--seed", 1, "--json", *drop).stdout
-    assert [row["doc"] for row in json.loads(drawn)] == list("123456")
+    assert [row["doc"] for row in json.loads(drawn)] == [1, 2, 3, 4, 5, 6]
 
 
 def nested(rng, depth, amount, above, most=8):

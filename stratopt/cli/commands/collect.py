@@ -44,9 +44,14 @@ def collect(
     import pandas as pd
 
     from stratopt.base.json_file import json_text
-    from stratopt.files.write.cell_text import json_rows
-    from stratopt.files.write.write_table import write_table
-    from stratopt.sampling.sample_files import read_sample, record_path, spares_path, write_draw
+    from stratopt.files.write.write_table import typed_rows, write_table
+    from stratopt.sampling.sample_files import (
+        label_columns,
+        read_sample,
+        record_path,
+        spares_path,
+        write_draw,
+    )
 
     if file == answers == "-":
         raise InputError("Only one of the two files can come from standard input.")
@@ -73,7 +78,7 @@ def collect(
     elif is_saved or not output.json:
         write_table(result, output.out or "-")
     if output.json:
-        print(json_text(json_rows(result)), end="")
+        print(json_text(typed_rows(result, label_columns(result))), end="")
     elif is_saved:
         table = pd.DataFrame(result.attrs["response"])
         for name in table.columns[table.columns.str.startswith("response")]:

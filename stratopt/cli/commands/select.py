@@ -38,9 +38,8 @@ def _deliver(
     sample: "pd.DataFrame", spares: "pd.DataFrame | None", output: Output, inputs: list[str | None]
 ) -> None:
     from stratopt.base.json_file import json_text
-    from stratopt.files.write.cell_text import json_rows
-    from stratopt.files.write.write_table import write_table
-    from stratopt.sampling.sample_files import record_path, spares_path, write_draw
+    from stratopt.files.write.write_table import typed_rows, write_table
+    from stratopt.sampling.sample_files import label_columns, record_path, spares_path, write_draw
 
     record = sample.attrs["draw"]
     drawn = f"Drew {counted(len(sample), 'unit')} with seed {record['seed']}"
@@ -55,7 +54,7 @@ def _deliver(
             drawn += f" (spares in {spares_path(output.out)})"
         (say if output.json else print)(f"{drawn}: {output.out}, {record_path(output.out)}")
     if output.json:
-        print(json_text(json_rows(sample)), end="")
+        print(json_text(typed_rows(sample, label_columns(sample))), end="")
 
 
 def select(

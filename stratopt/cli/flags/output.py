@@ -83,8 +83,7 @@ class Output:
 
     def table(self, table: "pd.DataFrame", shown: "pd.DataFrame | None" = None) -> None:
         """`shown` is a narrower view of the table, for people."""
-        from stratopt.files.write.cell_text import json_rows
-        from stratopt.files.write.write_table import write_table
+        from stratopt.files.write.write_table import typed_rows, write_table
 
         finish()
         try:
@@ -92,7 +91,7 @@ class Output:
                 write_table(table, self.out)
         finally:
             if self.json:
-                print(json_text(json_rows(table)), end="")
+                print(json_text(typed_rows(table)), end="")
             elif self.out != "-":
                 print_table(table if shown is None else shown)
 

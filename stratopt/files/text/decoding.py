@@ -30,7 +30,7 @@ def to_utf8(source: Source, encoding: str | None) -> tuple[pa.Buffer, list[str]]
     if encoding is None and _is_binary(start):
         raise InputError(
             f"{source.name} is in no format that can be read. Save it as CSV, Parquet, xlsx, "
-            f"Stata, SAS or SPSS; if it is text, {_WAY_OUT}."
+            f"JSON, Stata, SAS or SPSS; if it is text, {_WAY_OUT}."
         )
     if encoding is not None:
         data = as_buffer(_decode(source, encoding))
@@ -40,6 +40,12 @@ def to_utf8(source: Source, encoding: str | None) -> tuple[pa.Buffer, list[str]]
     while data[:3].to_pybytes() == codecs.BOM_UTF8:
         data = data[3:]
     return data, notices
+
+
+def first_text(source: Source) -> str:
+    """The start of a text, good enough to tell its format by."""
+    start: bytes = source.data[:4096].to_pybytes()
+    return start.decode(_marked_encoding(start) or "utf-8", "replace").lstrip("\ufeff")
 
 
 def _marked_encoding(start: bytes) -> str | None:

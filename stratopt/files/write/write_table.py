@@ -47,22 +47,35 @@ def write_table(
     if kind in (".csv", ".tsv"):
         _write_bytes(_delimited(table, "," if kind == ".csv" else "\t", conventions), path)
         return
-    twice = [name for name, count in Counter(table.columns).items() if count > 1]
-    if twice and kind != ".xlsx":
-        raise InputError(
-            f"Cannot write {path}: several columns are named {quoted_list(twice)}. "
-            "Rename them, or write CSV or xlsx."
-        )
+    if kind != ".xlsx":
+        _check_names(table, path)
+    if kind == ".json":
+        rows = typed_rows(table, labels)
+        _write_bytes(json.dumps(rows, indent=2, ensure_ascii=False, allow_nan=False) + "\n", path)
+        return
     if conventions.untyped:
         table = _with_numbers(table, conventions, labels)
-    if kind == ".json":
-        _write_bytes(_json(table), path)
-        return
     with atomic_path(path) as temporary:
         if kind == ".parquet":
             write_parquet(table, temporary, conventions.types)
         else:
             (write_xlsx if kind == ".xlsx" else write_stata)(table, temporary)
+
+
+def typed_rows(table: pd.DataFrame, labels: Sequence[str] = ()) -> list[dict[Any, Any]]:
+    """A result's rows for JSON, printed or saved, with a text file's numbers as numbers."""
+    _check_names(table, "JSON")
+    if (conventions := Conventions.of(table)).untyped:
+        table = _with_numbers(table.reset_index(drop=True), conventions, labels)
+    return json_rows(table)
+
+
+def _check_names(table: pd.DataFrame, target: object) -> None:
+    if twice := [name for name, count in Counter(table.columns).items() if count > 1]:
+        raise InputError(
+            f"Cannot write {target}: several columns are named {quoted_list(twice)}. "
+            "Rename them, or write CSV or xlsx."
+        )
 
 
 def _write_output(data: bytes) -> None:
@@ -149,7 +162,3 @@ def _with_numbers(
 def _only_zeros_differ(written: "pd.Series[Any]") -> bool:
     """12 beside 12.0 is one amount, but 1.1 beside 1.10 may be two codes."""
     return bool(written.str.fullmatch(r"-?\d+([.,]0*|[.,]\d*[1-9])?").all())
-
-
-def _json(table: pd.DataFrame) -> str:
-    return json.dumps(json_rows(table), indent=2, ensure_ascii=False, allow_nan=False) + "\n"

@@ -15,7 +15,7 @@ from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted
 from stratopt.base.notices import notify
 from stratopt.base.progress import tell
-from stratopt.base.public_edge import takes
+from stratopt.base.public_edge import reads_named_columns, takes
 from stratopt.designs.design import Design
 from stratopt.frames.columns import as_frame, file_rows, find_column
 from stratopt.frames.labels import Groups, Label, group_rows, label_columns
@@ -189,6 +189,7 @@ def _problem_columns(grids: list[list[Task]], groups: Groups, names: list[str]) 
     return columns
 
 
+@reads_named_columns
 @takes(BatchRequest)
 def stratify_many(request: BatchRequest) -> Batch:
     """Stratify each column `x` in each group `by`, under each combination of settings.
