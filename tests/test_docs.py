@@ -1,18 +1,20 @@
 """Every example in the docs runs and prints what its page shows, and every link leads somewhere."""
 
-import contextlib
 import io
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 import warnings
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import pytest
 
 from stratopt import StratoptWarning
+from stratopt.cli import app
 
 from .conftest import EXAMPLE, ROOT
 
@@ -20,25 +22,54 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CODE_AND_OUTPUT = re.compile(
     r"^```(sh|python)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE
 )
+# With nothing for a shell to do but send the output, or the errors, to a file.
+PLAIN_COMMAND = re.compile(r"^stratopt ([^\n|<>$&;*#`]*?)(?: +> (\S+))?(?: +2> (\S+))?$", re.M)
 
 
 def read(page):
     return page.read_text(encoding="utf-8")
 
 
-def run_example(language, code, names):
+def in_bash(script):
+    done = subprocess.run(
+        ["bash", "-ec", script],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        env={**os.environ, "PYTHONUNBUFFERED": "1"},
+    )
+    assert done.returncode == 0, done.stdout
+    return done.stdout
+
+
+def in_this_process(arguments, out_path, error_path):
+    screen = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True)
+    with ExitStack() as stack:
+        for path, redirect in ((out_path, redirect_stdout), (error_path, redirect_stderr)):
+            stream = stack.enter_context(open(path, "w", encoding="utf-8")) if path else screen
+            stack.enter_context(redirect(stream))
+        ended = stack.enter_context(pytest.raises(SystemExit))
+        app(shlex.split(arguments), prog_name="stratopt")
+    printed = screen.buffer.getvalue().decode()
+    assert ended.value.code == 0, printed
+    return printed
+
+
+def run_script(script):
+    """Plain commands of ours run in this process, which spares each the seconds of its imports."""
+    printed, done = "", 0
+    for command in PLAIN_COMMAND.finditer(script := script.replace("\\\n", "")):
+        printed += in_bash(script[done : command.start()]) + in_this_process(*command.groups())
+        done = command.end()
+    return printed + in_bash(script[done:])
+
+
+def run_example(language, code, names, page):
     """What a user would see, with the notices in their place among the rest."""
     if language == "sh":
-        done = subprocess.run(
-            ["bash", "-ec", code],
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            encoding="utf-8",
-            env={**os.environ, "PYTHONUNBUFFERED": "1"},
-        )
-        assert done.returncode == 0, done.stdout
-        return re.sub(r"(?m)^Compiling.*\n", "", done.stdout)
-    with contextlib.redirect_stdout(io.StringIO()) as printed, warnings.catch_warnings():
+        printed = in_bash(code) if page.name == "README.md" else run_script(code)
+        return re.sub(r"(?m)^Compiling.*\n", "", printed)
+    with redirect_stdout(io.StringIO()) as printed, warnings.catch_warnings():
         warnings.simplefilter("always", StratoptWarning)
         warnings.showwarning = lambda message, kind, *_: print(f"{kind.__name__}: {message}")
         exec(code, names)
@@ -81,7 +112,7 @@ def test_examples(page, tmp_path, monkeypatch):
     names = {}
     for language, code, shown in CODE_AND_OUTPUT.findall(read(page)):
         if "pip install" not in code:  # `nox -s build` and .ci/run run those
-            printed = run_example(language, code, names)
+            printed = run_example(language, code, names, page)
             assert not shown or is_shown(shown, printed), f"{code}\nnow prints\n\n{printed}"
 
 
