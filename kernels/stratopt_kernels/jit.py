@@ -31,13 +31,14 @@ _INNER: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False, 
 
 
 def _cached(function: F, nogil: bool) -> F:
+    if numba.config.DISABLE_JIT:  # compiled code, too, wraps around and divides by zero in silence
+        return cast(F, np.errstate(all="ignore")(function))
     # Numba names cache files after __qualname__ and watches only the function's own file.
     function.__qualname__ += f"_{SOURCES_DIGEST}"
     compiled = numba.njit(nogil=nogil, **_COMMON)(function)
     with suppress(RuntimeError):  # the source is in no folder, as in a zip file
         compiled._cache = DiskCache(function)
-    if hasattr(compiled, "compile"):  # with NUMBA_DISABLE_JIT it is the plain function
-        compiled.compile = timing(compiled.compile)
+    compiled.compile = timing(compiled.compile)
     return cast(F, compiled)
 
 
