@@ -12,6 +12,8 @@ from stratopt_kernels.allocation import PRICED, allocate
 from .pareto_front import options_between, pareto_front
 from .strata import cost_step_of
 
+# The exact recursion is tried up to so many undecided strata, and so much work. More proves more
+# allocations, and takes longer over those that it cannot.
 _MAX_OPEN_STRATA, _MAX_WORK = 2_000, 1e6
 
 

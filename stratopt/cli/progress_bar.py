@@ -6,6 +6,7 @@ from typing import Any
 
 from stratopt.base.formatting import printable
 
+# Before a bar shows, so that quick runs have none; and between the lines of a log.
 _QUIET_SECONDS, _LOG_SECONDS = 0.5, 5.0
 
 

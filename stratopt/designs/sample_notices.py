@@ -12,7 +12,7 @@ from stratopt.requests.goal import Limit
 from .totals import Totals
 
 _LIKELY = 0.05  # a chance of too few answers that is worth a notice
-_MOST_MIN_N = 50
+_MOST_MIN_N = 50  # a higher min_n is not worth suggesting
 
 
 def _margin_doubt(totals: Totals, target: Limit) -> str | None:

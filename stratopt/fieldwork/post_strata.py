@@ -18,7 +18,7 @@ from .outcomes import OUT_OF_SCOPE, REFUSED, RESPONDED
 from .request import Weighting
 from .weighting_steps import PostStrata
 
-_FEW_IN_POST_STRATUM = 20
+_FEW_IN_POST_STRATUM = 20  # sampled units; with fewer, a notice says that the weights are unsteady
 _SAME_SUM = 1e-13  # relative: areas that are added in another order differ in their last digits
 
 

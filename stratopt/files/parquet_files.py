@@ -39,7 +39,7 @@ def names_many(path: str) -> bool:
     return os.path.isdir(path) if os.path.exists(path) else bool(re.search(r"[*?\[]|://", path))
 
 
-_MANY_GROUPS = 16
+_MANY_GROUPS = 16  # with more row groups, a footer is kept: memory, against parsing it for each
 
 
 def is_parquet(path: str) -> bool:

@@ -22,7 +22,7 @@ from .text.headers import HEAD_ROWS, Header, column_names, find_header
 from .text.rows import Row, is_number
 from .unpacking import Source, choose
 
-_COVER_ROWS = 50
+_COVER_ROWS = 50  # a sheet with so many rows is never taken for a cover page
 
 
 def read_workbook(source: Source, request: ReadRequest) -> Table:

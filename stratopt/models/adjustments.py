@@ -11,8 +11,8 @@ from stratopt.frames.labels import Groups
 from .curve import Curve, Fit, Pairs, fit_curve
 from .history import Track
 
-LEAST_PAIRS = 10
-_MOST_FREAKS = 3
+LEAST_PAIRS = 10  # for a curve; with fewer, a domain takes the common one
+_MOST_FREAKS = 3  # pairs that are set apart; more would hide a tail that is really heavy
 _FREAK_EFFECT = 1.25  # on the sum of sds, to which a sample size is about proportional squared
 _FREAK_DISTANCE = 30  # sds from what the other pairs expect
 _LEVEL_PRIOR = 5  # units' worth of trust that a domain moves as the rest do

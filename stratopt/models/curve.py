@@ -9,6 +9,8 @@ import numpy as np
 
 from stratopt.base.array_types import Floats, Ints
 
+# Pairs in a bin, and bins. Smaller and more bins follow the curve more closely, with noisier
+# variances.
 _LEAST_IN_BIN, _MOST_BINS = 30, 24
 _BASELINE = 4  # the mean's last slope is taken from a knot this many times nearer to 0
 _HEDGE = 0.25  # standard errors added to a bin's variance, as a search exploits those too low

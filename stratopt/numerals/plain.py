@@ -12,7 +12,7 @@ from stratopt.base.array_types import Floats
 
 # Text that a number would not give back: 007, +5511..., 20 digits, the code 12E3.
 IDENTIFIER = r"^(0\d.*|\+\d+|-?\d{16,}|\d+[eE]\d+)$"
-_BLOCK_ROWS = 2**18
+_BLOCK_ROWS = 2**18  # parsed at a time; more is fewer calls and more memory
 _ZERO, _NINE, _POINT, _PLUS, _SPACE = b"09.+ "
 
 

@@ -16,7 +16,7 @@ from .scales import Scale
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_POINTS = 6000
+_MOST_POINTS = 6000  # drawn; more show little else, and make the file larger
 
 
 def draw_boxes_over(ax: "Axes", design: Design, units: Matched, colours: list[Any]) -> list[Any]:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 Kind = Literal["histogram", "qq", "regression"]
 
-_MOST_POINTS = 2000
+_MOST_POINTS = 2000  # drawn; more show little else, and make the file larger
 _GRID = 150  # cells along each side of a crowded scatter plot
 
 

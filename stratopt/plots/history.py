@@ -24,7 +24,7 @@ from .scales import LINEAR, Scale
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_POINTS = 3000
+_MOST_POINTS = 3000  # drawn; more show little else, and make the file larger
 _STYLES = {"size": (canvas.ORANGE, "o"), "history": (canvas.BLUE, "s"), "model": (canvas.INK, "^")}
 
 

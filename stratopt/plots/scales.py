@@ -13,7 +13,7 @@ from .canvas import shortened
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_LOOKED_AT = 100_000
+_MOST_LOOKED_AT = 100_000  # values that choose a scale; more would take longer and seldom change it
 _SKEWED = 12  # ranges past this many interquartile ranges; a million normal values span 8
 _SUFFIXES = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
 

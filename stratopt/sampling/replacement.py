@@ -28,7 +28,7 @@ from .plain_hashing import Numbers
 from .request import Draw
 
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples keep each round's stretch far from the earlier ones
-_HALVINGS = 30
+_HALVINGS = 30  # of a bisection, which then ends within a billionth of its range
 
 
 class Move(NamedTuple):

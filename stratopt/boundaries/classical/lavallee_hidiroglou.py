@@ -13,7 +13,7 @@ from stratopt.boundaries.domain import Domain
 from stratopt_kernels import prefix_moments, stratum_moments
 from stratopt_kernels.costs import TAKE_ALL
 
-MAX_ITERATIONS = 1000
+MAX_ITERATIONS = 1000  # only ends an iteration that neither converges nor repeats
 
 
 @dataclass(frozen=True)

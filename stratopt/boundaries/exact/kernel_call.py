@@ -96,12 +96,13 @@ class Searches:
         search_domains(self.table, self.jobs, chosen, self.wanted, self.hull)
 
     def _late_work(self) -> float:
-        """Even a late search gets a little, so that it gives a fair design."""
+        """The work that each search gets past the deadline, so that its design is still fair."""
         if self.deadline.is_cancelled:
             return 0.0
         return min(max(_LATE_WORK / len(self.jobs.domains), _LEAST_WORK), BRIEF_WORK)
 
     def _watch(self) -> None:
+        """Report progress while the threads run, and stop their searches at the deadline."""
         states = self.jobs.states
         if self.deadline.has_passed():
             states["max_work"] = np.minimum(states["max_work"], self._late_work())
@@ -129,7 +130,10 @@ class Searches:
         return False
 
     def run(self, most_work: float | None = None) -> Solutions:
-        """`most_work` is for each search. By default, a time limit replaces the usual limit."""
+        """Run the searches, each for at most `most_work`.
+
+        By default that is MAX_WORK, or no limit where there is a time limit.
+        """
         if most_work is None:
             most_work = math.inf if self.deadline.is_set else MAX_WORK
         if self.deadline.has_passed():
@@ -144,6 +148,7 @@ class Searches:
         return self._solutions()
 
     def _solutions(self) -> Solutions:
+        """Read the searches' results, and add the strata that were set aside."""
         states = self.jobs.states
         if self.goal == VARIANCE:
             bound = np.maximum(states["bound"], states["least_cost"]) + self._spent
@@ -206,6 +211,7 @@ class Search:
         return self.domain.main.rows._replace(buckets=self._searches.table.buckets[0])
 
     def _resume(self, goal: int) -> None:
+        """Start from the cuts and ranges that this search left on coarser buckets, if it ran."""
         assert self._doubts is not None
         searches, count = self._searches, len(self.stages)
         jobs, stages = searches.jobs, searches.jobs.stages[0, :count]
@@ -218,6 +224,7 @@ class Search:
         searches.hull = np.tile([len(self.rows.key), 0], count + 1)
 
     def solution(self, most_work: float | None = None) -> Solution:
+        """Run the search. On buckets, also note those that may hide a better cut."""
         searches, domain = self._searches, self.domain
         cuts, units, *figures = searches.run(most_work)
         found = Solution(

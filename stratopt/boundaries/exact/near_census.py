@@ -15,7 +15,7 @@ from .kernel_call import Search, Solution
 _MOST_LEFT_OUT = 100  # the work grows as its cube
 _MOST_ENTRIES = 2**25  # of the recursion's table: 512 MB
 _MOST_WORK = 5e9  # entries compared; some seconds
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # the share by which the bound is lowered, for rounding
 
 
 def _applies(search: Search, left_out: int) -> bool:

@@ -15,7 +15,7 @@ from stratopt.models.forms import Model, survival_of
 from stratopt_kernels import NEYMAN, PROPORTIONAL, prefix_moments, shortest_path
 
 _WINDOW = np.linspace(-3, 3, 25)  # around each boundary, in steps of the grid before
-_MAX_REFINEMENTS = 100
+_MAX_REFINEMENTS = 100  # of the grid; only ends a search whose boundaries never settle
 
 
 class Optimum(NamedTuple):

@@ -20,7 +20,7 @@ from .kernel_call import Search, Solution
 
 
 def _missed(domain: Domain, target: Limit, ratio: float) -> InfeasibleError:
-    """No design has less than `ratio` times the variance that the target allows."""
+    """The error for a target of whose allowed variance every design has `ratio` times or more."""
     causes = domain.precision_limits()
     if ratio > 1:
         return unreachable(target, ratio, causes)
@@ -47,6 +47,7 @@ def _cheapest_or_finest(
 
 
 def reach(search: Search, target: Limit) -> Solution:
+    """The cheapest design within the search's limit, or an error that says why there is none."""
     solution, is_met = _cheapest_or_finest(search)
     if is_met:
         return solution
@@ -78,7 +79,10 @@ class _Chords:
         return solution
 
     def solve(self, low: float, high: float) -> Solution:
-        """Its bound holds for the designs that meet the CV with a total from `low` to `high`."""
+        """Search with the chord for totals from `low` to `high`.
+
+        The bound holds for every design that meets the CV and has such a total.
+        """
         slope, stages = self.cv**2 * (low + high), self.domain.stages.copy()
         stages["toll"] = slope * (stages["survival"].max() - stages["survival"])
         limit = slope * (self.greatest_total - high) + (self.cv * high) ** 2

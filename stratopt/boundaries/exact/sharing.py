@@ -30,11 +30,15 @@ from .probes import Probes
 _MOST_WORK = 3 * MAX_WORK  # arcs evaluated by all the searches together, with no time limit
 _ROUND_WORK = 2e4  # as many as could be evaluated in the time of Python's part of a round
 _TIE_WORK = 4e6  # for the variance once n is proven, on top of as much again as that took
-_SKETCH_WORK, _MOST_SKETCHES = 30, 5  # for each stratum squared; and rounds of such searches
+# A sketch's work for each stratum squared, and the most rounds of sketches. More gives a better
+# first design and price, and delays the proof.
+_SKETCH_WORK, _MOST_SKETCHES = 30, 5
 _SETTLED_PRICE = 0.1  # a sketch that moves the price by a smaller share is the last
 # How far the first two exact rounds aim to either side of the price. Wider is surer to enclose the
 # best price, and leaves more domains whose design differs between the two.
 _FIRST_MARGINS = 4e-3, 2e-3
+# Of searching at prices. More leaves the knapsack narrower ranges, for a search of the open domains
+# each.
 _MOST_PRICE_ROUNDS = 12
 _CLOSE = 1e-11  # a gap this small is not worth more searches
 _SAME_VARIANCE = 0.95 * TOLERANCE  # a design this near to its bound is as good as any
@@ -59,6 +63,11 @@ class _Best(NamedTuple):
 
 
 class _Sharing:
+    """The state of one sharing: the best design, its bound, and what is known of each domain.
+
+    A line is the bound V(m) >= b - price * m that a search at a price gives.
+    """
+
     def __init__(self, problem: Problem, target: Limit, floors: Floors) -> None:
         self.problem, self.target, self.deadline = problem, target, problem.settings.deadline
         self.goal = VARIANCE if target.is_precision else BUDGET
@@ -83,6 +92,7 @@ class _Sharing:
 
     @property
     def value(self) -> float:
+        """The best design's figure that the goal minimises."""
         return self.best.cost if self.goal == VARIANCE else self.best.variance
 
     def _is_spent(self) -> bool:
@@ -91,6 +101,7 @@ class _Sharing:
         return self.is_cut_short
 
     def _keep(self, cuts: Ints, units: Floats, cost: float, variance: float) -> None:
+        """Take a design for all the domains if it meets the goal and beats the best."""
         best = self.best
         if self.goal == BUDGET:
             is_better = cost <= self.limit and variance < best.variance * (1 - LEEWAY)
@@ -161,7 +172,7 @@ class _Sharing:
                 raise unreachable(self.target, variance / self.limit, causes)
 
     def sketch(self) -> None:
-        """A design first: brief searches at the price, until that hardly moves."""
+        """Find a first design and price: by brief searches at the price, until it hardly moves."""
         domains, work = self.problem.domains, _SKETCH_WORK * self.problem.cut_counts.max() ** 2
         self._reprice()
         for round_ in range(_MOST_SKETCHES):
@@ -182,7 +193,7 @@ class _Sharing:
         return len(domains) > 0
 
     def enclose_price(self, until_proven: bool) -> None:
-        """Draw lines until each domain's best known design meets its bound at the price.
+        """Search at prices until each domain's best known design meets its bound at the price.
 
         A design that is best at two prices is best between them. So a domain is first searched on
         both sides of the price, and again only if its two designs differ.
@@ -200,7 +211,10 @@ class _Sharing:
                 return
 
     def _narrow_wide_ranges(self) -> bool:
-        """Draw a line on the wider side of each wide range. False if none is new."""
+        """Search each domain with a wide range of costs at a price that cuts off its wider side.
+
+        False if every such price has been tried.
+        """
         ranges, shares = self.ranges, self.probes.shares[self.chosen]
         costs = (shares["cost"] * shares["units"]).sum(axis=1)
         below, above = costs - ranges["first"], ranges["last"] - costs

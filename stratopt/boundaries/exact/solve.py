@@ -26,6 +26,7 @@ _DENSE_ARCS = 5e7  # tried in one call of the dense kernel, between which Ctrl-C
 
 
 def _needs(domain: Domain) -> str:
+    """In words, the settings that make the least sample as large as it is."""
     settings, (_, above, certain) = domain.settings, domain.part_sizes.tolist()
     sampled = np.count_nonzero(domain.stages["kind"] == SAMPLED)
     needs = [f"min_n={settings.min_n} in {counted(sampled, 'stratum', 'strata')}"]
@@ -95,6 +96,7 @@ def _dense_cells(domain: Domain) -> Ints | None:
 
 
 def _solve_densely(domain: Domain, allowed: Ints, rough: Solution) -> Solution:
+    """Solve a proportional design by trying every pair of cuts. Out of time, keep `rough`."""
     stage, count = domain.stages[0], len(allowed) - 1
     cells = np.empty((1, 1, count), STRATUM)
     stages = np.repeat(domain.stages[None, :1], count, axis=1)
@@ -125,9 +127,8 @@ def solve_proportional(domain: Domain) -> Solution:
     stages = domain.stages.copy()
     stages["kind"], stages["min_n"], stages["max_n"] = PROPORTIONAL, 0.0, 0.0
     cells = _dense_cells(domain)
-    effort = (
-        None if cells is None else 2e5 + len(cells) ** 2 / 50
-    )  # about the dense kernel's own time
+    # The blocks get about as long as the dense kernel would take.
+    effort = None if cells is None else 2e5 + len(cells) ** 2 / 50
     solution = Search(domain, PRICED, 0.0, stages=stages).solution(effort)
     if cells is not None and solution.bound < solution.variance * (1 - TOLERANCE):
         return _solve_densely(domain, cells, solution)

@@ -1,4 +1,11 @@
-"""Closing a small gap on one stratifier, by branch and price. docs/algorithm.md derives it."""
+"""Closing a small gap on one stratifier, by branch and price. docs/algorithm.md derives it.
+
+A branch is a graph that holds some of the designs. Each round takes the one with the lowest bound:
+
+1. Tune the prices for it (prices.py), and try the paths that they lead to as designs.
+2. Drop the arcs whose excess puts every path through them above the ceiling.
+3. Halve the blocks. If that cannot be done, fork on a cut or on a sample size.
+"""
 
 import heapq
 import itertools
@@ -14,10 +21,15 @@ from .cut_graph import CutGraph
 from .incumbent import Incumbent, priced_bound
 from .prices import Mixture, Priced, Proposals, leading_plans, linear_rows, raise_bound
 
-_MOST_ARCS = 450_000  # in the graph of one branch; the others together may hold twice as many
+# Arcs in one branch; the others together may hold twice as many. More allows narrower blocks before
+# a fork, and takes more memory and longer rounds.
+_MOST_ARCS = 450_000
 _CALL_WORK = 10_000  # arcs that could be priced in the time of Python's own part of a round
-_LIKELY_ARCS = 4_000  # of a domain; prices are first tuned on the most promising ones
-_TUNINGS = 3  # on those, before all the arcs are used
+# A domain's arcs on which prices are first tuned. Fewer tune sooner, and more often miss the path
+# that decides the bound.
+_LIKELY_ARCS = 4_000
+# Tunings on such arcs. Each costs one pricing of all the arcs, and may spare a full tuning.
+_TUNINGS = 3
 _LO, _HI, _UNITS = range(3)  # the rows of a plan: each boundary's block, and the sample sizes
 
 
@@ -34,7 +46,7 @@ class _Branching:
         self.rows = linear_rows(best.terms, len(best.prices))
 
     def _offer_mixture(self, priced: Priced) -> None:
-        """The paths in the mixture, with each cut at either end of its block."""
+        """Try the mixture's leading paths as designs, with the cuts at either end of the blocks."""
         best, problem = self.best, self.problem
         for plans, end in itertools.product(
             leading_plans(priced.mixture, len(self.rows)), (_LO, _HI)
@@ -44,6 +56,7 @@ class _Branching:
                 best.work += 4 * _CALL_WORK
 
     def _tune(self, graph: CutGraph, prices: Floats) -> Priced:
+        """Raise a graph's bound by cutting planes, from these prices."""
         best = self.best
 
         def propose(weights: Floats) -> Proposals | None:
@@ -61,12 +74,13 @@ class _Branching:
         return raise_bound(self.rows, propose, prices, best.ceiling, is_enough)
 
     def _excess(self, graph: CutGraph, prices: Floats) -> tuple[float, Floats]:
-        """The bound at these prices, and what each arc adds to it."""
+        """The bound at these prices, and how much higher it is for the paths through each arc."""
         self.best.work += graph.size + _CALL_WORK
         paths, excess = graph.paths(np.append(1.0, prices) @ self.rows)
         return priced_bound(paths.length.sum(), prices), excess
 
     def _likely(self, graph: CutGraph, excess: Floats) -> CutGraph:
+        """A small graph of each domain's arcs of least excess, on which prices are tuned sooner."""
         counts = np.diff(graph.arrays.arc_starts)
         if counts.max() <= 3 * _LIKELY_ARCS:
             return graph
@@ -98,6 +112,10 @@ class _Branching:
         return float(self.best.ceiling - bound + LEEWAY * (self.best.ceiling + prices.sum()))
 
     def _halved(self, graph: CutGraph, is_kept: Mask, most_arcs: float) -> CutGraph | None:
+        """The kept arcs with their blocks halved, less those that alone would break a limit.
+
+        None if no block can be halved, or if that would make more than `most_arcs`.
+        """
         if (finer := graph.halved(is_kept, most_arcs)) is None:
             return None
         self.best.work += finer.size * 2 * len(finer.spreads) + 2 * _CALL_WORK
@@ -108,7 +126,10 @@ class _Branching:
         return finer.within_limits(heaviest)
 
     def first_graph(self, mass: Floats) -> CutGraph:
-        """Halve the blocks at the known prices, since wide blocks would only mislead them."""
+        """The graph to start from: blocks halved at the known prices, until the arcs are many.
+
+        Tuning the prices on wide blocks would only mislead them.
+        """
         graph, prices = CutGraph.first(self.problem, mass), self.best.prices
         while not self.best.deadline.has_passed():
             bound, excess = self._excess(graph, prices)
@@ -119,7 +140,10 @@ class _Branching:
         return graph
 
     def _parts(self, graph: CutGraph, mixture: Mixture | None) -> list[CutGraph]:
-        """Part the paths that the mixture blends: by a cut if they differ in one, or by units."""
+        """Fork a graph in two, so that the paths that the mixture blends fall on different sides.
+
+        Empty if only one path is left.
+        """
         if mixture is not None and (blended := _most_blended(mixture)):
             domain, row, place, middle = blended
             return (graph.parted_by_cut if row == _LO else graph.parted_by_units)(
@@ -134,7 +158,7 @@ class _Branching:
         return graph.parted_by_cut(int(domain), middle["boundary"], middle["lo"])
 
     def _close_leaf(self, priced: Priced) -> bool:
-        """Where the mixture is one design, the bound is that design's, to rounding."""
+        """Allocate exactly to a branch that cannot be forked. True if that rules the branch out."""
         mixture = priced.mixture
         if mixture is None or len(mixture.domains) != len(self.rows):
             return False
@@ -145,6 +169,7 @@ class _Branching:
         return priced.bound > self.best.ceiling
 
     def explore(self, graph: CutGraph) -> None:
+        """Search the branches, lowest bound first, until none is left or the work is spent."""
         best, ages, given_up = self.best, itertools.count(0, -1), np.inf
         branches, doubts = (
             [_SeveralBranch(0.0, next(ages), best.prices, graph)],
@@ -176,7 +201,11 @@ class _Branching:
 
 
 def _most_blended(mixture: Mixture) -> tuple[int, int, int, int] | None:
-    """The domain, row and place in which plans differ most evenly, and a value between them."""
+    """Where to fork: the cut or sample size on which the mixture is most evenly divided.
+
+    Returns the domain, the row and place in its plans, and a value between the two sides. Cuts are
+    preferred. None if every domain has one plan.
+    """
     choices = []
     for domain in np.flatnonzero(np.bincount(mixture.domains) > 1).tolist():
         shares, plans = (column[mixture.domains == domain] for column in mixture[1:])

@@ -33,6 +33,8 @@ def row_masses(problem: Problem, cuts: Ints, units: Floats, weights: Floats) -> 
 
 @dataclass(frozen=True)
 class CutGraph:
+    """Blocks and arcs, which never change: each method that narrows them gives a new graph."""
+
     problem: Problem
     mass: Floats  # from `row_masses`; if empty, blocks are halved by their sizes alone
     arrays: SeveralGraph
@@ -71,9 +73,11 @@ class CutGraph:
         return spreads
 
     def by_arc(self, by_domain: Floats) -> Floats:
+        """Each domain's figure, repeated for each of its arcs."""
         return np.repeat(by_domain, np.diff(self.arrays.arc_starts))
 
     def _following(self, is_kept: Mask, may_split: bool, most_arcs: float) -> "CutGraph | None":
+        """The graph of the kept arcs, with blocks halved if `may_split`. None as for `halved`."""
         problem, old = self.problem, self.arrays
         count = plan_children(problem.table, old, is_kept, may_split)
         if may_split and (count > most_arcs or old.blocks["children"].max() < 2):

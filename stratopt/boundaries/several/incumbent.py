@@ -11,7 +11,9 @@ from stratopt.base.progress import tell_gap
 from stratopt.boundaries.problem import Problem
 from stratopt_kernels.incumbent import LEEWAY
 
-_MOST_ROWS = 400  # domains and limits in such a programme, whose time grows as their cube
+# Domains and limits that one linear programme may price. Its time grows as their cube, and without
+# it a gap is not closed by branching.
+_MOST_ROWS = 400
 
 
 class Incumbent:
@@ -80,9 +82,11 @@ class Incumbent:
         return sized
 
     def is_new(self, cuts: Ints) -> bool:
+        """Whether these cuts have not been offered before."""
         return cuts.tobytes() not in self._offered
 
     def keep(self, cuts: Ints, sized: Sized) -> None:
+        """Take this design if it has a lower value, or the same with more hope of a lower one."""
         is_better = (sized.cost, sized.bound) < (self.value, self.sized.bound)
         if is_better or not len(self.sized.units):
             self.cuts, self.sized = cuts, sized
@@ -103,5 +107,8 @@ class Incumbent:
 
 
 def priced_bound(length: float, prices: Floats) -> float:
-    """From the least priced cost of any design, with a margin for rounding."""
+    """The bound on the value: the least priced cost of any design, less the sum of the prices.
+
+    Each limit is scaled to 1, so that sum is what the limits allow. It has a margin for rounding.
+    """
     return float(length * (1 - LEEWAY) - prices.sum() * (1 + LEEWAY))

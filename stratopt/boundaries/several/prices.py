@@ -14,8 +14,12 @@ from stratopt_kernels.several_prices import Terms, pivot
 
 from .incumbent import priced_bound
 
-_MOST_PIVOTS, _MOST_ROUNDS = 50, 400  # the first for each row
-_FIRST_REACH = 0.05  # how far prices may first move, since cutting planes swing wildly
+# Pivots for each row of the programme, and rounds of proposals. They end a search that cycles or
+# crawls, at the cost of a lower bound than it might have reached.
+_MOST_PIVOTS, _MOST_ROUNDS = 50, 400
+# The share by which prices may first move. More gets to distant prices in fewer rounds, but cutting
+# planes then swing wildly.
+_FIRST_REACH = 0.05
 _HIGHEST_PRICE = 1e9  # times the objective; more means that no mixture meets the limits
 
 
@@ -35,6 +39,8 @@ class Mixture(NamedTuple):
 
 
 class Priced(NamedTuple):
+    """A bound, and the prices that give it."""
+
     bound: float
     prices: Floats
     mixture: Mixture | None = None
@@ -53,7 +59,12 @@ def linear_rows(terms: Terms, limits: int) -> Floats:
 
 
 class _PriceProgramme:
-    """A limit may be exceeded at its highest price, or its slack sold at its lowest."""
+    """The linear programme that blends each domain's proposals to meet the limits at least cost.
+
+    It has a row for each limit and for each domain. The first columns hold its dual, the prices,
+    within a range: a limit may be exceeded at its highest price, or its slack sold at its lowest.
+    The other columns are the proposals.
+    """
 
     def __init__(self, added: Floats, plans: Ints) -> None:
         self.limits = limits = added.shape[1] - 1
@@ -84,6 +95,7 @@ class _PriceProgramme:
         return float(costs @ shares), prices, shares
 
     def mixture(self, shares: Floats) -> Mixture:
+        """The proposals that have a share in a solution."""
         used = np.flatnonzero(shares[2 * self.limits :] > 1e-10)
         domains = used % len(self.plans[0])
         return Mixture(domains, shares[2 * self.limits + used], np.concatenate(self.plans)[used])
@@ -96,7 +108,12 @@ def raise_bound(
     ceiling: float,
     is_enough: Callable[[float, float], bool],
 ) -> Priced:
-    """Stops above `ceiling`, or when a bound and the most that it could become are `is_enough`."""
+    """Move the prices towards the highest bound. Returns the best, and the last mixture.
+
+    `rows` are from `linear_rows`. Each round's prices stay near the best so far. It stops once the
+    bound is above `ceiling`, or when `is_enough` holds of the bound and the most that it could
+    still become.
+    """
     best, programme, shares, reach = Priced(-np.inf, prices), None, None, _FIRST_REACH
     limits, value, is_boxed = len(prices), np.inf, True
     for _ in range(_MOST_ROUNDS):

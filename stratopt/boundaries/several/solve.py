@@ -1,4 +1,13 @@
-"""Which searches answer several limits on one stratifier, and how much work each is worth."""
+"""Which searches answer several limits on one stratifier, and how much work each is worth.
+
+`search_line` tries them in this order, and stops as soon as the design is proven:
+
+1. one_stratifier.py finds prices for the limits, and from them a design and a bound.
+2. `solve_domains_alone`, where the limits that domains share do not seem to bind.
+3. branching.py closes a gap of a few units.
+
+incumbent.py holds the best design throughout. docs/algorithm.md has a glossary.
+"""
 
 from collections.abc import Callable
 
@@ -21,17 +30,19 @@ from .one_stratifier import Opening
 
 # Work is counted in arcs priced, at about 10 ns each. These limits apply with no time limit.
 _LARGE_FRAME = 200_000  # units; beyond that, the last few of the sample are not worth seconds
+# For branching, on a usual frame and on a large one. More proves more designs, and makes the others
+# wait longer.
 _BRANCHING_WORK, _LARGE_BRANCHING_WORK = 6e8, 5e7
 _ALONE_WORK, _LARGE_ALONE_WORK = 3e9, 2e8  # for all the domains, solved one by one
 _SETUP_WORK = 2e6  # what one such search takes, however small its domain
 _CLOSABLE = 30  # sampled units; branching has no hope of closing a wider gap
-_EXACT_STRATA, _WORTH_EXACTNESS = (
-    3000,
-    0.2,
-)  # the most; and the share of the gap that rounding makes
+# An exact allocation is tried up to so many strata, and where rounding makes this share of the gap.
+# It may save a few units, and is far slower than the usual one.
+_EXACT_STRATA, _WORTH_EXACTNESS = 3000, 0.2
 
 
 def _is_large(problem: Problem) -> bool:
+    """Whether the frame has so many units, and distinct sizes, that searches get less work."""
     return bool(
         problem.population.sizes.sum() > _LARGE_FRAME and len(problem.table.x) > _LARGE_FRAME / 10
     )
@@ -121,13 +132,17 @@ def prove_allocation(best: Incumbent) -> None:
 
 
 def answer_of(best: Incumbent) -> Answer:
+    """The incumbent and its bound, once its sample sizes are as good as is worth finding."""
     prove_allocation(best)
     units, bound = best.problem.padded(best.sized.units), min(best.bound, best.value)
     return Answer(best.cuts, units, bound, is_cut_short=best.is_cut_short and not best.is_proven)
 
 
 def solve_several(problem: Problem, demands: Demands) -> tuple[Incumbent, Answer]:
-    """The incumbent's value is infinite where no design was found."""
+    """Find the cuts by the method asked for, and sample sizes that meet every limit.
+
+    The incumbent's value is infinite where no design was found.
+    """
     best = Incumbent(problem, demands)
     if problem.settings.method == "exact":
         search_line(best)

@@ -14,7 +14,7 @@ from stratopt.files.read_frame import FrameRequest, read_with_labels
 
 # Both trade memory between requests for time.
 _MOST_FRAMES = 4
-_LARGEST_FILE = 32 * 2**20
+_LARGEST_FILE = 32 * 2**20  # bytes; a larger file is read again for each call, to spare memory
 
 
 @lru_cache(_MOST_FRAMES)

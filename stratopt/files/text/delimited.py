@@ -32,8 +32,9 @@ from .printed_lists import is_ruled, without_rules
 from .rows import Row, is_number
 
 LARGE_BYTES = 2**22  # past this, columns that nobody asked for are not looked at
+# Copied at a time to look through the text; more is fewer calls and more memory.
 _BLOCK_BYTES = 2**18
-_MOST_DOUBTS = 3
+_MOST_DOUBTS = 3  # that get a notice each; the rest are counted
 
 
 @dataclass(frozen=True)

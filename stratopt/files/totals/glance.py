@@ -7,11 +7,15 @@ from stratopt.base.array_types import Floats, Ints, Mask
 from .outline import Amounts, outline
 from .sums import NEAR, running, whole_units
 
+# A long column is judged by windows of rows: so long, and so many. More finds rarer totals, and
+# slows the reading of every file.
 _WINDOW, _WINDOWS = 1024, 4
 SHORT = _WINDOW * _WINDOWS  # a column this short is looked at whole
 _BLOCK = 2**16  # rows that fit in the processor's cache
-_FEW_ROWS = 64
+_FEW_ROWS = 64  # so few are searched in full sooner than they are screened
 _LEAST_SHARE = 0.08  # of the amounts; the lowest of four levels of totals hold a fifth
+# That an excerpt must show for the whole column to be searched. Less misses fewer totals, and
+# searches more columns in vain.
 _LEAST_EVIDENCE = 10.0
 
 

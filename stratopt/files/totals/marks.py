@@ -17,7 +17,9 @@ TOTAL_LABEL = (
     r"|.+ total|soma|sum|summe|gesamt)\s*:?\s*$"
 )
 _BLANK = r"^\s*$"
-_EXAMPLES = 24
+_EXAMPLES = 24  # totals that are compared with their parts; more is surer, and slower
+# How much more often totals must have a mark than parts do. Less finds marks that some totals lack,
+# and more false ones.
 _LEAST_CONTRAST = 0.6
 
 

@@ -1,8 +1,20 @@
-"""The outline of subtotals that best explains a column, and how unlikely it is to be chance.
+"""Which rows of one column are subtotals, and how unlikely that pattern is to be chance.
 
-Single sums happen by chance all the time. Subtotals differ in that they tile the column: each run
-of parts starts where the last total ended. So a sum earns the log of the number of values that its
-total could have had, and each stretch of rows that no sum covers costs the log of its length.
+    120  340  460    215  505  720    1180
+    part part total  part part total  total of totals
+
+A single row often equals the sum of the rows before it by chance. Real subtotals also tile the
+column: each run of parts starts where the last total ended. An outline is such a tiling, with any
+totals of its totals. Its evidence is a log of odds against chance. Each sum has a gain, about the
+log of the number of values that its total could have had. Each gap, a stretch of rows that no sum
+covers, has a cost. search.py compares the evidence with a threshold.
+
+`outline` takes these steps:
+
+1. List the rows that equal a sum (sums.py), and choose those that tile best: the lowest totals.
+2. Add up their gains.
+3. Among the rows that are no parts, look for totals of totals, level by level.
+4. Charge for the gaps, and strike out weak sums that lie among them.
 """
 
 import math
@@ -15,18 +27,22 @@ from stratopt.base.array_types import Floats, Ints, Mask
 
 from .sums import Sums, find_sums, in_series, running
 
-_GAP, _GAP_ROW = 3.0, 0.5  # what a stretch of uncovered rows costs, and each row in it
-_MARK = 3.0  # what a total earns for looking like one; a part that does loses twice that
-_NESTING = 1.0  # a total of totals is larger than any row that chance would put there
-_MOST_LEVELS = 8
-SMALL = 20
-_PRECISE = 3000  # a total of so many units is not matched twice by chance
-_USUAL_DIVISOR = 1.0  # two whole numbers seldom share a divisor whose log is more
+# Gains and costs are logs of odds. Higher costs and lower gains take fewer true rows for totals,
+# and miss more of the totals that are short, small or scattered.
+_GAP, _GAP_ROW = 3.0, 0.5  # the cost of a gap; and, in choosing a tiling, of each row in it
+_MARK = 3.0  # the gain of a total that is marked as one; each marked part costs twice that
+_NESTING = 1.0  # the extra gain of a total of totals, which chance seldom puts in the right place
+_USUAL_DIVISOR = 1.0  # the log of a common divisor that is not yet taken for roundness
+SMALL = 20  # units; a value up to this often equals its neighbour by chance
+_PRECISE = 3000  # units that a summary's total needs, so that it is not matched twice by chance
+_MOST_LEVELS = 8  # of totals above the lowest; each takes one more search of the rows left
 
 
 class Amounts(NamedTuple):
-    units: Ints
-    missing: Mask  # or otherwise no total
+    """One column's values."""
+
+    units: Ints  # in units of the column's last digit
+    missing: Mask  # the rows with no value, and any others that cannot be totals
     marked: Mask | None = None  # the rows that look like totals; if given, only they are
 
     def take(self, rows: Ints | slice) -> "Amounts":
@@ -35,29 +51,37 @@ class Amounts(NamedTuple):
 
 @dataclass
 class Outline:
-    totals: Mask
+    """The totals of a column, and the evidence for them."""
+
+    totals: Mask  # by row
     # Of the lowest totals that have several parts: their rows, and those of their nearest parts.
     examples: tuple[Ints, Ints]
-    # By a total's value and its nearest part's, since a sum that repeats is no news.
+    # By a total's value and its nearest part's, so that a sum that repeats counts once.
     gains: dict[tuple[int, int], float] = field(default_factory=dict)
+    # The cost of the gap before each lowest sum, and then after the last; 0 where there is none.
     gaps: list[float] = field(default_factory=list)
-    steps: list[float] = field(default_factory=list)  # the gain of each lowest total, between gaps
-    coverage: float = 0.0
+    lowest_gains: list[float] = field(default_factory=list)  # what each lowest sum added
+    coverage: float = 0.0  # the share of the rows other than zeros that are in no gap
     repeats: int = 0  # small totals of one part, which any column of small numbers has
 
     @property
     def evidence(self) -> float:
+        """The log of the odds against so good an outline arising by chance."""
         return sum(self.gains.values()) - sum(self.gaps) - self.repeats
 
     def best_stretch(self) -> float:
-        """The evidence of the most telling run of lowest totals, whatever lies around it."""
-        steps = np.column_stack((self.steps, np.negative(self.gaps[1:]))).ravel()
+        """The greatest evidence of any run of lowest totals, less the gaps within that run."""
+        steps = np.column_stack((self.lowest_gains, np.negative(self.gaps[1:]))).ravel()
         sums = np.cumsum(np.append(0, steps))
         return float((sums - np.minimum.accumulate(sums)).max())
 
 
 def outline(figures: Amounts, above: bool) -> Outline | None:
-    """With the lowest totals `above` their parts, or below. Higher ones may be on either side."""
+    """The best outline with the lowest totals `above` their parts, or below; None if no row sums.
+
+    Higher totals may be on either side. For `above` the column is reversed, so that all the
+    functions below can take a total to follow its parts.
+    """
     rows = np.arange(len(figures.units))[:: -1 if above else 1]
     figures = figures.take(slice(None, None, -1 if above else 1))
     if figures.marked is None:
@@ -69,7 +93,7 @@ def outline(figures: Amounts, above: bool) -> Outline | None:
     found = Outline(np.zeros(len(rows), np.bool_), (rows[several], rows[several - 1]))
     found.totals[lowest.total] = True
     gains = _gains(figures.units, lowest)
-    found.steps = _credit(found, figures.units, lowest, gains)
+    found.lowest_gains = _record_gains(found, figures.units, lowest, gains)
     tops = _add_levels(found, figures, np.flatnonzero(~_inside(lowest, len(rows))))
     loose = _loose_rows(found, figures.units, tops)
     _judge_gaps(found, figures, lowest, gains, loose)
@@ -86,6 +110,7 @@ def _inside(sums: Sums, count: int) -> Mask:
 
 
 def _lowest_sums(figures: Amounts) -> Sums:
+    """The sums of plain rows that tile the column best. Given marks, only marked rows count."""
     units, missing, marked = figures
     if marked is not None:
         sums = _marked_sums(figures, marked)
@@ -100,7 +125,11 @@ def _lowest_sums(figures: Amounts) -> Sums:
 
 
 def _marked_sums(figures: Amounts, marked: Mask) -> Sums:
-    """Also the marked rows that sum nothing but zeros, or parts of which some are withheld."""
+    """The sums that end in a marked row.
+
+    Besides the exact ones, a marked row may sum all the rows since the last mark: where they are
+    all zero, or where some are withheld and so explain what it has in excess.
+    """
     units, missing, _ = figures
     exact = find_sums(units, marked & ~missing, trusted=True)
     total = np.flatnonzero(marked)
@@ -118,7 +147,11 @@ def _marked_sums(figures: Amounts, marked: Mask) -> Sums:
 
 
 def _rough_gains(units: Ints, sums: Sums) -> Floats:
-    """Where signs differ, many runs could have matched. One part may be a mere duplicate."""
+    """Each sum's gain: the log of its total, in units of the amount by which it may miss.
+
+    The gain is less where parts of both signs cancel, since many runs could then have matched. A
+    total of one part may be a mere duplicate, and gains at most 1.
+    """
     sizes = running(np.abs(units))
     total = np.maximum(np.abs(units[sums.total]), 1.0)
     mass = np.maximum(sizes[sums.total] - sizes[sums.start], total)
@@ -128,7 +161,11 @@ def _rough_gains(units: Ints, sums: Sums) -> Floats:
 
 
 def _gains(units: Ints, sums: Sums) -> Floats:
-    """Of sums that do not overlap. Round numbers match more easily, and reversals always do."""
+    """`_rough_gains` of sums that do not overlap, less what is no surprise.
+
+    Round numbers match more easily, so the log of their common divisor is taken off. A sum gains
+    nothing if it has one part, or a part as large as its total, as when an entry is reversed.
+    """
     edges = np.column_stack((sums.start, sums.total)).ravel()
     parts = np.flatnonzero(_inside(sums, len(units)) & (units != 0))
     owners = np.searchsorted(sums.total, parts)
@@ -143,8 +180,12 @@ def _gains(units: Ints, sums: Sums) -> Floats:
     return np.where((units[sums.total] != 0) & (sums.parts > 1), gains, 0.0)
 
 
-def _credit(found: Outline, units: Ints, sums: Sums, gains: Floats) -> list[float]:
-    """Count the gains that are news, and return them."""
+def _record_gains(found: Outline, units: Ints, sums: Sums, gains: Floats) -> list[float]:
+    """Add the sums' gains to the outline, and return what each added.
+
+    A sum with the same total and last part as an earlier one adds nothing: repeated rows repeat
+    their coincidences.
+    """
     keys = zip(units[sums.total].tolist(), units[sums.total - 1].tolist(), strict=True)
     counted = []
     for key, gain in zip(keys, gains.tolist(), strict=True):
@@ -155,7 +196,11 @@ def _credit(found: Outline, units: Ints, sums: Sums, gains: Floats) -> list[floa
 
 
 def _best_tiling(units: Ints, sums: Sums, gains: Floats) -> Sums:
-    """The sums that do not overlap and earn the most, less the cost of the gaps between them."""
+    """Choose sums that do not overlap, for the most gain less the cost of the gaps between them.
+
+    It is a recursion over the sums in order of their last row. Each follows either the sum that it
+    touches, at no cost, or the best earlier one, across a gap.
+    """
     if len(sums.total) < 2:
         return sums
     before, counts = running(units), running(units != 0)
@@ -170,25 +215,33 @@ def _best_tiling(units: Ints, sums: Sums, gains: Floats) -> Sums:
         [*gains.tolist(), 0.0],
         strict=True,
     )
-    scores, links = [0.0], [0]
-    leads = [(0.0, 0)]  # the best score so far before a gap, counted as if from the top
-    for number, (last, touches, cost, credit, gain) in enumerate(steps, 1):
-        score, link = leads[last]
+    scores, predecessors = (
+        [0.0],
+        [0],
+    )  # the best tiling that ends in each sum, and the sum before it
+    # The best sum so far to lead into a gap. A gap is charged for all the rows from the top, so
+    # each score here has a refund for the rows up to its sum's end.
+    leads = [(0.0, 0)]
+    for number, (last, touches, cost, refund, gain) in enumerate(steps, 1):
+        score, previous = leads[last]
         score -= cost
         if touches and scores[last] >= score:
-            score, link = scores[last], last
+            score, previous = scores[last], last
         score += gain
         scores.append(score)
-        links.append(link)
-        leads.append((score + credit, number) if score + credit > leads[-1][0] else leads[-1])
-    chosen = [links[-1]]
+        predecessors.append(previous)
+        leads.append((score + refund, number) if score + refund > leads[-1][0] else leads[-1])
+    chosen = [predecessors[-1]]
     while chosen[-1]:
-        chosen.append(links[chosen[-1]])
+        chosen.append(predecessors[chosen[-1]])
     return sums.take(np.array(chosen[-2::-1], np.int64) - 1)
 
 
 def _add_levels(found: Outline, figures: Amounts, tops: Ints) -> Ints:
-    """Find totals of totals among `tops`, the rows that are no parts; return those that remain."""
+    """Mark the totals of totals, level by level. Returns the rows that are then no sum's part.
+
+    `tops` are the rows that are no part of a lowest sum.
+    """
     for _ in range(_MOST_LEVELS):
         for rows in (tops, tops[::-1]):
             among_tops, is_total = figures.take(rows), found.totals[rows]
@@ -198,12 +251,13 @@ def _add_levels(found: Outline, figures: Amounts, tops: Ints) -> Ints:
             break
         found.totals[rows[sums.total]] = True
         gains = _gains(among_tops.units, sums)
-        _credit(found, among_tops.units, sums, np.where(gains > 0, gains + _NESTING, gains))
+        _record_gains(found, among_tops.units, sums, np.where(gains > 0, gains + _NESTING, gains))
         tops = np.sort(rows[~_inside(sums, len(rows))])
     return _without_summary(found, figures.units, tops)
 
 
 def _higher_sums(figures: Amounts, is_total: Mask) -> Sums:
+    """The sums, among rows that are no parts, that have a known total as one of their parts."""
     units, missing, marked = figures
     sums = find_sums(units, ~missing & ~is_total)
     totals = running(is_total & (units != 0))
@@ -217,7 +271,11 @@ def _higher_sums(figures: Amounts, is_total: Mask) -> Sums:
 
 
 def _without_summary(found: Outline, units: Ints, tops: Ints) -> Ints:
-    """A block at either end whose total is also that of all the rest holds totals only."""
+    """Mark a summary, such as a list of the regions' totals at the head or foot of the table.
+
+    It shows as a total at one end of `tops` that is also the sum of all the others. Its parts are
+    then totals too, and it alone is returned. Otherwise `tops` is.
+    """
     first, last = tops[0] == 0, tops[-1] == len(units) - 1
     if np.count_nonzero(units[tops]) < 4:
         return tops
@@ -235,7 +293,10 @@ def _without_summary(found: Outline, units: Ints, tops: Ints) -> Ints:
 
 
 def _loose_rows(found: Outline, units: Ints, tops: Ints) -> Mask:
-    """The rows under no total. A run of them that sums to zero is within the next one."""
+    """The rows that are neither totals nor parts, and so make up the gaps.
+
+    A run of such rows that adds up to zero is taken to belong to the next total.
+    """
     plain = tops[~found.totals[tops] & (units[tops] != 0)]
     run = running(found.totals)[plain]
     loose = np.zeros(len(units), np.bool_)
@@ -244,10 +305,15 @@ def _loose_rows(found: Outline, units: Ints, tops: Ints) -> Mask:
 
 
 def _judge_gaps(found: Outline, figures: Amounts, lowest: Sums, gains: Floats, loose: Mask) -> None:
-    """Charge for the loose rows, and strike out weak sums among them."""
+    """Set the outline's `coverage`, `gaps` and `repeats`, and strike out sums that may be chance.
+
+    Those are the sums with no gain that lie beside a gap, and the weak ones between two gaps.
+    Marked totals are never struck out.
+    """
     counts = running(loose)
     found.coverage = 1 - counts[-1] / max(1, np.count_nonzero(figures.units))
     lengths = counts[np.r_[lowest.start, len(loose)]] - counts[np.r_[0, lowest.total]]
+    # After a gap, a run could have started at any of its rows.
     free_start = np.log(np.r_[np.maximum(lowest.parts, 1), 1])
     found.gaps = np.where(lengths > 0, _GAP + np.log(lengths + 1) + free_start, 0).tolist()
     if figures.marked is None:

@@ -18,6 +18,8 @@ from .sums import whole_units
 
 # Logs of odds against chance. An outline with gaps has more ways to fit, and so needs more.
 _ENOUGH, _ENOUGH_WITH_GAPS = 6.0, 10.0
+# Evidence for a mark that is a blank cell, which is usual; and against one that is a word, since
+# there are many words to match by chance.
 _BLANK_BONUS, _WORD_COST = 2.5, 2.0
 _NESTED = 1.5  # one level of totals holds its parts once, and two levels twice
 _TRIED = 3  # outlines for which a mark is sought
