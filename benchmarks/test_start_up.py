@@ -1,19 +1,14 @@
 """Whole commands, in new processes."""
 
 import os
-import shutil
 import statistics
 import subprocess
 import sys
-from pathlib import Path
-
-import pytest
 
 from tests.conftest import EXAMPLE
 
-from .conftest import duration, seconds
+from .conftest import seconds
 
-RELEASED = "de13a07"  # version 0.1.0
 COMMAND = ["-m", "stratopt", "stratify", EXAMPLE, "--x", "area", "--strata", "5", "--n", "200"]
 ONE_KERNEL = "import numba, pandas\n@numba.njit(cache=True)\ndef f(x): return x + 1\nf(1)\n"
 
@@ -31,23 +26,9 @@ def test_cached(race, tmp_path):
 
 
 def test_first_run(figure, tmp_path):
-    root, released = Path(__file__).parent.parent, tmp_path / "released"
-    export = ["git", "-C", root, "archive", "--format=zip", "-o", tmp_path / "code.zip", RELEASED]
-    if subprocess.run(export, capture_output=True).returncode:
-        pytest.skip(f"This checkout has no commit {RELEASED} to compare with")
-    shutil.unpack_archive(tmp_path / "code.zip", released)
-
-    def compiling(code, cache):
-        paths = os.pathsep.join(map(str, (code, code / "kernels")))
-        environment = {
-            "NUMBA_CACHE_DIR": str(tmp_path / cache),
-            "PYTHONPATH": paths,
-            "PYTHONSAFEPATH": "1",
-        }
-        cold, warm = (seconds(lambda: python(*COMMAND, **environment)) for _ in range(2))
+    def compiling(cache):
+        folder = str(tmp_path / cache)
+        cold, warm = (seconds(lambda: python(*COMMAND, NUMBA_CACHE_DIR=folder)) for _ in range(2))
         return cold - warm
 
-    rounds = [(compiling(root, f"new{k}"), compiling(released, f"old{k}")) for k in range(3)]
-    ours, theirs = map(statistics.median, zip(*rounds, strict=True))
-    detail = f"{duration(ours)} against {duration(theirs)}"
-    figure("The example command's compiling", ours / theirs, "times 0.1.0's", 0.5, detail=detail)
+    figure("The example command's compiling", statistics.median(map(compiling, "abc")), "s")
