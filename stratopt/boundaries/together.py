@@ -48,7 +48,9 @@ def _floors(problem: Problem, target: Limit, domain_targets: Sequence[Limit | No
     for d, answer in answers.items():
         assert answer.units is not None
         units[d, : len(answer.units)] = answer.units
-        bounds[d], is_complete[d] = answer.bound, answer.is_variance_proven
+        # A rule of thumb has no bound, and what it needs is then the least that the domain gets.
+        bounds[d] = strata.cost[d] @ units[d] if answer.bound is None else answer.bound
+        is_complete[d] = bool(answer.is_variance_proven)
     cost, variance = (strata.cost * units).sum(axis=1), strata.variances(units).sum(axis=1)
     # What the last unit saved; infinite where no limit asks for more than the least sample.
     with np.errstate(divide="ignore", invalid="ignore"):
