@@ -36,7 +36,7 @@ from .sampling.spare_units import spares as spares
 from .studies.backtest import backtest as backtest
 from .studies.batch.grid import Batch as Batch
 from .studies.batch.grid import stratify_many as stratify_many
-from .studies.compare_methods import compare as compare
+from .studies.comparison.study import compare as compare
 from .studies.precision_frontier import frontier as frontier
 from .studies.repeated_draws import simulate as simulate
 from .version import __version__ as __version__

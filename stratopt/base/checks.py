@@ -57,6 +57,16 @@ def as_list(value: Any) -> list[Any]:
     return list(value)
 
 
+def is_one_choice(value: Any) -> bool:
+    """Whether an option that may be a list is not. A mapping by name is one of its values."""
+    return isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable)
+
+
+def as_choices(value: Any) -> list[Any]:
+    """The values of an option that may be a list."""
+    return [value] if isinstance(value, Mapping) else as_list(value)
+
+
 def numbers(name: str, value: Any, **limits: float) -> float | tuple[float, ...]:
     """One number, or a sequence of them."""
     if isinstance(value, Mapping):

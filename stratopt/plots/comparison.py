@@ -9,6 +9,7 @@ from stratopt.base.formatting import percent, short_number, table_text
 from stratopt.studies.result_table import figures_of, require_table
 
 from . import canvas
+from .profile import draw_profile
 from .scales import LINEAR, LOG
 
 if TYPE_CHECKING:
@@ -66,7 +67,22 @@ def draw_comparison(table: pd.DataFrame, reference: str, ax: "Axes | None") -> "
     return ax
 
 
+def _study_measure(table: pd.DataFrame) -> str:
+    targets = set(table.get("target", ()))
+    if targets and targets <= {"n", "budget"}:
+        return "Mean squared error" if "bias" in table else "Variance"
+    if targets and targets <= {"cv", "margin", "domain_cv"}:
+        return "Cost" if table["cost"].notna().any() else "Sample size"
+    return "Criterion"
+
+
 def plot_comparison(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw a table from `compare`: each method's variance, size or cost over the exact one's."""
+    """Draw a table from `compare`: each method's variance, size or cost over the exact one's.
+
+    A table of several problems gives a performance profile: for each method, the share of problems
+    within each loss. A method's failures count against it.
+    """
     require_table(table, "compare", ["method", "loss", "variance", "sample_size", "cost", "cv"])
-    return draw_comparison(table, "exact", ax)
+    if table["method"].is_unique:
+        return draw_comparison(table, "exact", ax)
+    return draw_profile(table, _study_measure(table), ax)

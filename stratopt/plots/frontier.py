@@ -34,11 +34,13 @@ def plot_frontier(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Axes":
     up = 100 * figures_of(table, "cv") if has_cv else np.sqrt(figures_of(table, "variance"))
     y, x, across = "CV, %" if has_cv else "Standard error of the total", "Sample size", sizes
     lines = {counted(k, "stratum", "strata"): counts == k for k in np.unique(counts)}
-    by_strata = table["target_value"].nunique() == 1 and len(lines) > 1
+    by_strata = table["target_value"].nunique(dropna=False) == 1 and len(lines) > 1
     if by_strata:
         target, value = table["target"].iloc[0], table["target_value"].iloc[0]
-        x, across, lines = "Number of strata", counts, {f"{target} = {value:,.10g}": counts > 0}
-        if target in ("cv", "margin"):
+        # Several limits come as text, or with no one value.
+        name = f"{target} = {value:,.10g}" if pd.notna(value) and np.isreal(value) else target
+        x, across, lines = "Number of strata", counts, {name: counts > 0}
+        if target in ("cv", "margin", "domain_cv"):
             y, up = "Sample size", sizes
     proven = table["optimal"].to_numpy(bool)
     colours = canvas.shades(len(lines)) if len(lines) > 1 else [canvas.BLUE]

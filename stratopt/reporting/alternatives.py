@@ -15,7 +15,7 @@ from stratopt.designs.record import StratumTable
 from stratopt.models.forms import survival_of
 from stratopt.planners.remake import Recipe
 from stratopt.requests.goal import TARGETS
-from stratopt.studies.compare_methods import COMPARED, compare
+from stratopt.studies.comparison.study import COMPARED, compare
 from stratopt.studies.precision_frontier import frontier
 from stratopt.studies.result_table import RESULT_COLUMNS, result_row, result_table
 

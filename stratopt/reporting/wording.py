@@ -9,6 +9,7 @@ from stratopt.designs.record import Sections, StratumTable
 from stratopt.models.history import History
 from stratopt.planners.remake import asked
 from stratopt.requests.goal import TARGET_OPTIONS
+from stratopt.requests.options import OPTIONS
 
 METHOD_NAMES = {
     "exact": "Exact search",
@@ -36,25 +37,10 @@ _TITLES = {
     "stratum": "Strata defined by",
     "strata": "Number of strata",
     "y": "Study variable",
-    "model": "Model of the study variable",
     "weight": "Units that each row stands for",
     "certainty": "Column of certainty units",
-    "min_n": "Least sample in a stratum",
-    "max_n": "Greatest sample in a stratum",
-    "min_size": "Fewest units in a stratum",
-    "min_distinct": "Fewest distinct values in one",
-    "take_all": "Top strata taken whole",
-    "take_all_above": "Units taken whole past",
-    "take_none": "Take-none stratum allowed",
-    "round_to": "Boundaries rounded to",
-    "cost": "Cost of a unit",
-    "missing": "Rows with a missing value",
-    "time_limit": "Time limit in seconds",
-    "closed": "End that holds a boundary",
-    "assurance": "Share of periods that should meet the target",
+    **{name: option.title for name, option in OPTIONS.items() if option.title},
     "rate": "Sampling fraction",
-    "certainty_response_rate": "Response rate of certainty units",
-    "ddof": "Variances divide by N less",
 }
 
 

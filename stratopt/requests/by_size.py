@@ -1,16 +1,19 @@
 """The requests of the functions that cut a size variable. Their fields are those signatures."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, get_args
 
-from stratopt.base.checks import Columns, as_list
+from stratopt.base.checks import Columns, as_choices, as_list, is_one_choice
 from stratopt.frames.labels import label_key
 from stratopt.models.forms import Model
 
 from .goal import EVERY_DOMAIN, Goal, Limit, OneTarget, TargetLists, TargetOptions, checked_cv
-from .settings import Allocation, Closed, Constraints, Method, Rates
+from .options import Closed, Constraints, Rates
+from .settings import Allocation, Method
+
+Functions = Mapping[str, Callable[..., Any]]  # a user's own methods, by name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,18 +101,28 @@ class DomainsRequest(DomainOptions):
 
 
 @dataclass(frozen=True)
-class CompareRequest(OneDesign):
+class CompareRequest(SizeOptions, TargetLists):
     data: Any
     x: Columns | None = None
     _: KW_ONLY
     by: Columns | None = None
     domain_cv: float | Mapping[Any, float] | None = None
-    methods: Sequence[Method | Literal["srs"]] | None = None
+    strata: int | Mapping[Any, int] | Sequence[int | Mapping[Any, int]] | None = None
+    allocation: Allocation = "neyman"
+    boundaries: Sequence[float] | None = None
+    methods: Sequence[Method | Literal["srs"] | Functions] | Functions | None = None
     distribution: Any = None
     support: tuple[float, float] | None = None
+    checkpoint: str | os.PathLike[str] | None = None
 
     def methods_run(self) -> set[str]:
-        return {"exact", *map(str, as_list(self.methods) or get_args(Method))}
+        names = [name for name in as_choices(self.methods) if isinstance(name, str)]
+        return {"exact", *(names or get_args(Method))}
+
+    def has_lists(self) -> bool:
+        """Whether `strata` or the target is a list, if only of one."""
+        given = self.strata, *self.offered().values()
+        return any(value is not None and not is_one_choice(value) for value in given)
 
     def idle(self) -> dict[str, str]:
         return super().idle() | ({"support": "distribution"} if self.distribution is None else {})
@@ -122,7 +135,7 @@ class FrontierRequest(SizeOptions, TargetLists):
     _: KW_ONLY
     by: Columns | None = None
     domain_cv: float | Mapping[Any, float] | None = None
-    strata: int | Sequence[int] | None = None
+    strata: int | Mapping[Any, int] | Sequence[int | Mapping[Any, int]] | None = None
     allocation: Allocation = "neyman"
     method: Method = "exact"
     boundaries: None = None
@@ -136,7 +149,7 @@ class BatchRequest(SizeOptions, TargetLists):
     by: Columns | None = None
     domains: Columns | None = None
     domain_cv: float | Mapping[Any, float] | None = None
-    strata: int | Sequence[int] | None = None
+    strata: int | Mapping[Any, int] | Sequence[int | Mapping[Any, int]] | None = None
     allocation: Allocation | Sequence[Allocation] = "neyman"
     method: Method | Sequence[Method] = "exact"
     boundaries: Sequence[float] | None = None

@@ -1,59 +1,33 @@
 """The checked options of one stratification: everything but its data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field, fields, replace
 from itertools import chain, pairwise
 from typing import Any, Literal
 
-from stratopt.base.checks import Missing, as_list, choice, number, numbers, whole
+from stratopt.base.checks import as_list, choice, number, whole
 from stratopt.base.deadline import Deadline
 from stratopt.base.errors import InputError
-from stratopt.base.limits import COST_RANGE, LEAST_RATE, MAX_STRATA
+from stratopt.base.limits import MAX_STRATA
 from stratopt.base.threads import worker_count
 from stratopt.frames.labels import label_text
 from stratopt.frames.units import as_held
-from stratopt.models.forms import checked_model, model_settings, survival_of
+from stratopt.models.forms import model_settings, survival_of
 from stratopt.models.history import safety_factor
 
 from .goal import Goal, Limit
+from .options import OPTIONS, Constraints, Rates
 
 Method = Literal[
     "exact", "cumrootf", "geometric", "lh", "kozak", "quantile", "equal_width", "given"
 ]
 Allocation = Literal["neyman", "optimal", "proportional", "equal", "power"]
-Closed = Literal["upper", "lower"]
-Rates = float | Sequence[float]  # one for all strata, or one for each from the smallest up
 
-
-_BY_DOMAIN = ("strata", "response_rate", "cost")  # which may be mappings by label
-_STORED_IF_GIVEN = ("assurance", "certainty_response_rate")  # other designs read as ever
-
-
-@dataclass(frozen=True, kw_only=True)
-class Constraints:
-    """The options that every function on a size variable takes. `stratify` documents each."""
-
-    model: Any = None  # a Model, its stored form, or a mapping to either by variable
-    assurance: float | None = None
-    power: float = 0.5
-    classes: int | None = None
-    seed: int = 0
-    min_n: int = 2
-    max_n: int | None = None
-    min_size: int = 2
-    min_distinct: int = 1
-    ddof: int = 1
-    closed: Closed = "upper"
-    take_all: int = 0
-    take_all_above: float | None = None
-    take_none: bool = False
-    bias_penalty: float = 1.0
-    response_rate: Rates | Mapping[Any, Rates] = 1.0
-    certainty_response_rate: float | None = None
-    cost: Rates | Mapping[Any, Rates] | None = None
-    round_to: float | Sequence[float] | None = None
-    missing: Missing = "error"
-    time_limit: float | None = None
+# The options that may be mappings by a domain's label.
+_BY_DOMAIN = (
+    "strata",
+    *(name for name, option in OPTIONS.items() if option.values.form == "rates"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,8 +80,8 @@ class Settings(Constraints):
         """As `stratify` takes them, in JSON's types."""
         stored = self.target.to_settings() if self.goal.is_overall else {}
         stored.update({name: getattr(self, name) for name in DEFAULTS})
-        for name in _STORED_IF_GIVEN:
-            if stored[name] is None:
+        for name, option in OPTIONS.items():
+            if not option.is_stored_unset and stored[name] == DEFAULTS[name]:
                 del stored[name]
         if self.model is not None:
             stored["model"] = _with_lists(model_settings(self.model))
@@ -119,7 +93,7 @@ class Settings(Constraints):
 
 DEFAULTS = {
     "strata": None,
-    **{field.name: field.default for field in fields(Settings) if field.default is not MISSING},
+    **{entry.name: entry.default for entry in fields(Settings) if entry.default is not MISSING},
 }
 
 
@@ -128,56 +102,19 @@ def _with_lists(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _checked(name: str, value: Any) -> Any:
-    match name:
-        case "strata":
-            return whole(name, value, most=MAX_STRATA)
-        case "allocation":
-            return choice(name, value, Allocation).replace("optimal", "neyman")
-        case "method":
-            return choice(name, value, Method)
-        case "closed":
-            return choice(name, value, Closed)
-        case "missing":
-            return choice(name, value, Missing)
-        case "min_n" | "max_n" | "min_size" | "min_distinct":
-            return whole(name, value)
-        case "classes":
-            return whole(name, value, most=10**7)
-        case "seed" | "take_all":
-            return whole(name, int(value) if isinstance(value, bool) else value, least=0)
-        case "ddof":
-            return whole(name, value, least=0, most=1)
-        case "power" | "bias_penalty":
-            return number(name, value, least=0, most=1 if name == "power" else 1e6)
-        case "time_limit":
-            return number(name, value, least=0)
-        case "take_all_above":
-            return number(name, value)
-        case "take_none":
-            if value not in (True, False):
-                raise InputError(f"take_none must be true or false, not {value!r}.")
-            return bool(value)
-        case "response_rate":
-            return numbers(name, value, least=LEAST_RATE, most=1)
-        case "certainty_response_rate":
-            return number(name, value, least=LEAST_RATE, most=1)
-        case "assurance":
-            return number(name, value, least=0.5, most=0.999)
-        case "cost":
-            return numbers(name, value, least=COST_RANGE[0], most=COST_RANGE[1])
-        case "round_to":
-            allowed = numbers(name, value)
-            if isinstance(allowed, tuple):
-                return tuple(sorted(set(allowed)))
-            return number(name, value, above=0)
-        case "boundaries":
-            cuts = tuple(number(name, item) for item in as_list(value))
-            if any(a >= b for a, b in pairwise(cuts)):
-                raise InputError("boundaries must rise from each to the next.")
-            return cuts
-        case "model":
-            return checked_model(value)
-    return value
+    if name in OPTIONS:
+        return OPTIONS[name].values.check(name, value)
+    # The rest are lists in some requests, so that each request declares them for itself.
+    if name == "strata":
+        return whole(name, value, most=MAX_STRATA)
+    if name == "allocation":
+        return choice(name, value, Allocation).replace("optimal", "neyman")
+    if name == "method":
+        return choice(name, value, Method)
+    cuts = tuple(number(name, item) for item in as_list(value))
+    if any(a >= b for a, b in pairwise(cuts)):
+        raise InputError("boundaries must rise from each to the next.")
+    return cuts
 
 
 def _check_together(settings: Settings) -> None:
@@ -232,11 +169,6 @@ def _settings(values: dict[str, Any]) -> Settings:
     for variant in settings.variants():
         _check_together(variant)
     return settings
-
-
-def as_choices(value: Any) -> list[Any]:
-    """The values of an option that may be a list. A mapping by label is one of them."""
-    return [value] if isinstance(value, Mapping) else as_list(value)
 
 
 def make_settings(request: object, goal: Goal, **chosen: Any) -> Settings:

@@ -1,13 +1,13 @@
 """One form for every design on a size variable: domains, stratifiers, variables and limits."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stratopt.base.checks import as_list, number
+from stratopt.base.checks import as_list
 from stratopt.base.deadline import Deadline
 from stratopt.base.errors import InputError
 from stratopt.frames.columns import as_frame, find_column, stored_column
@@ -18,6 +18,7 @@ from stratopt.models.history import History
 from stratopt.models.variables import Variable
 
 from .by_size import DomainOptions
+from .options import OPTIONS
 from .settings import Settings, make_settings
 from .study import Study, is_several, make_study
 
@@ -113,10 +114,16 @@ def _named_task(options: DomainOptions, data: Any, x: Any, by: list[Hashable]) -
     )
     assurance = options.assurance
     if assurance is not None:
-        assurance = number("assurance", assurance, least=0.5, most=0.999)
+        assurance = OPTIONS["assurance"].values.check("assurance", assurance)
         if not any(limit.is_precision for limit in study.goal.limits):
             raise InputError("assurance is that a CV is met. Give one, or omit assurance.")
     return Task(by, sizes, variables, study, settings, roles, assurance, is_by_name=True)
+
+
+def require_same_variables(tasks: Sequence[Task]) -> None:
+    """Of tasks that are to share one reading of the frame."""
+    if len({(*task.study.variables, *task.roles) for task in tasks}) > 1:
+        raise InputError("Every cv in the list must name the same variables, in the same order.")
 
 
 def make_task(options: DomainOptions, data: Any, x: Any, by: Any = None) -> Task:

@@ -1,12 +1,13 @@
 """`frontier`: the best precision at each sample size and number of strata."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stratopt.base.checks import as_list, whole
+from stratopt.base.checks import as_choices, as_list, whole
 from stratopt.base.errors import InputError, StratoptError
 from stratopt.base.limits import MAX_STRATA
 from stratopt.base.notices import notify
@@ -15,7 +16,7 @@ from stratopt.base.public_edge import reads_named_columns, takes
 from stratopt.frames.pieces import as_pieces
 from stratopt.planners.plan import plan_ordered, put_in_order
 from stratopt.requests.by_size import FrontierRequest
-from stratopt.requests.task import Task, make_task
+from stratopt.requests.task import Task, make_task, require_same_variables
 
 from .result_table import RESULT_COLUMNS, result_row, result_table
 
@@ -36,8 +37,9 @@ def frontier(request: FrontierRequest) -> pd.DataFrame:
     criterion saved since the row with the next fewer strata. A combination that is not possible
     has an `error`. Other options are those of `stratify`, and with `by` of `stratify_domains`.
     """
-    asked = as_list(request.strata) or range(1, 9)
-    counts = sorted({whole("strata", count, most=MAX_STRATA) for count in asked})
+    counts = as_choices(request.strata) or list(range(1, 9))
+    if not any(isinstance(count, Mapping) for count in counts):  # those by label keep their order
+        counts = sorted({whole("strata", count, most=MAX_STRATA) for count in counts})
     if request.boundaries is not None:
         raise InputError("frontier chooses the boundaries itself. Leave them out.")
     has_target = (
@@ -49,26 +51,23 @@ def frontier(request: FrontierRequest) -> pd.DataFrame:
         as_pieces(request.data),
     )
 
-    def task_for(target: dict[str, Any], strata: int) -> Task:
+    def task_for(target: dict[str, Any], strata: Any) -> Task:
         return make_task(request.one_design(strata=strata, **target), data, request.x, request.by)
 
     first = task_for(targets[0], counts[-1])
-    for target in targets[1:]:
-        if task_for(target, counts[-1]).study.variables != first.study.variables:
-            raise InputError(
-                "Every cv in the list must name the same variables, in the same order."
-            )
+    require_same_variables([task_for(target, counts[-1]) for target in targets])
     ordered = put_in_order(first, data)
     if not has_target:
-        least = counts[-1] * first.settings.min_n * len(ordered.domains.labels)
+        least = first.settings.strata * first.settings.min_n * len(ordered.domains.labels)
         targets = replace(request, n=_default_sizes(int(ordered.sizes.sum()), least)).targets()
     rows: list[dict[str, Any]] = []
     for target in targets:
         previous, (name, value) = None, task_for(target, counts[-1]).target_cells()
-        for count in counts:
+        for strata in counts:
+            count = max(strata.values()) if isinstance(strata, Mapping) else strata
             tell(f"Solving for {count} strata", len(rows) / len(targets) / len(counts))
             try:
-                task = task_for(target, count).run_with(first.settings.deadline)
+                task = task_for(target, strata).run_with(first.settings.deadline)
                 row = result_row(plan_ordered(task, ordered))
                 row["gain"] = 1 - row["objective"] / previous if previous else np.nan
                 previous = row["objective"]

@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -104,3 +105,29 @@ def test_every_crop(shared, run):
     assert len(rows) == 71
     for row in rows:
         assert row["optimal"] == (row["error"] is None) == (most_strata(frame[row["x"]]) >= 4), row
+
+
+@pytest.mark.filterwarnings("ignore::stratopt.StratoptWarning")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"cv": 0.05},
+        {"n": 12, "min_n": 1, "y": "y"},
+        {"cv": 0.2, "weight": "count", "response_rate": [0.6, 0.8, 1], "cost": [1, 2, 3]},
+        {"n": 20, "take_all_above": 150, "certainty": "is_big", "certainty_response_rate": 0.5},
+    ],
+)
+def test_groups_solved_together_get_the_designs_that_they_would_alone(options):
+    random, size = np.random.default_rng(0), 3000
+    frame = pd.DataFrame({"group": random.integers(-5, 55, size), "count": random.poisson(2, size)})
+    frame["x"] = random.lognormal(3, 1, size).round()
+    frame["y"], frame["is_big"] = frame["x"] * random.gamma(9, 1, size), random.random(size) < 0.01
+    frame.loc[(frame["group"] == 7) | (frame.index % 97 == 0), "x"] = np.nan
+    options = {"strata": 3, "missing": "drop", **options}
+    batch = so.stratify_many(frame, "x", by="group", workers=1, **options)
+    assert batch.table.loc[batch.table["error"].notna(), "group"].tolist() == [7]
+    for design, (group, rows) in zip(batch.designs, frame.groupby("group"), strict=True):
+        if group != 7:
+            alone = so.stratify(rows, "x", **options)
+            assert design.to_dict() == alone.to_dict()
+            assert pickle.loads(pickle.dumps(design)) == design == alone

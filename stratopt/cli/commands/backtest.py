@@ -4,7 +4,7 @@ from functools import partial
 
 import stratopt
 from stratopt.base.formatting import percent
-from stratopt.cli.flags.design import ConstraintFlags, DomainTarget, MethodFlags
+from stratopt.cli.flags.design import ConstraintFlags, DomainTarget, MethodFlags, StrataFlag
 from stratopt.cli.flags.history import PanelFlags
 from stratopt.cli.flags.output import Output
 from stratopt.cli.flags.parsing import flag, given
@@ -17,7 +17,7 @@ def backtest(
     file: File,
     *,
     x: list[str] | None = flag("The size variable's column; may repeat."),
-    strata: int | None = flag("The number of strata."),
+    strata: StrataFlag,
     by: list[str] | None = flag("A column whose labels form domains; may repeat."),
     goal: DomainTarget,
     panel: PanelFlags,
@@ -36,10 +36,10 @@ def backtest(
 
     output.check_table(file)
     plotting.check(output.out, file)
-    options = {**given(goal, constraints, method), **panel.options()}
+    options = {**given(strata, goal, constraints, method), **panel.options()}
     frame = reading.read(file, as_text=True)
     announce_compiling()
-    table = stratopt.backtest(frame, x, strata=strata, by=by, **options)
+    table = stratopt.backtest(frame, x, by=by, **options)
     output.table(table, backtest_summary(table))
     if not output.json and output.out != "-":
         print("\nA ratio is the realised CV over the promised one. --out writes every period.")

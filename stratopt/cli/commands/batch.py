@@ -1,13 +1,14 @@
 """`stratopt batch`."""
 
-import os
 from typing import Any
 
 import stratopt
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted
+from stratopt.cli.flags.checkpoint import CHECKPOINT_HELP, resumable
 from stratopt.cli.flags.cluster import client
 from stratopt.cli.flags.design import ConstraintFlags, Precision, Sweep
+from stratopt.cli.flags.frame import Earlier, Learned
 from stratopt.cli.flags.output import Output, protect_inputs, tell_remarks
 from stratopt.cli.flags.parsing import flag, given
 from stratopt.cli.flags.reading import File, Reading
@@ -16,11 +17,11 @@ from stratopt.cli.runner import announce_compiling, say
 _MOST_SHOWN = 40
 
 
-def _batch_columns(frame: Any, x: list[str], others: list[Any]) -> list[Any]:
+def _all_but(frame: Any, others: list[Any]) -> list[Any]:
     from stratopt.frames.columns import find_column
 
     skipped = {find_column(frame, name) for name in others if name is not None}
-    return x or [name for name in frame.columns if name not in skipped]
+    return [name for name in frame.columns if name not in skipped]
 
 
 def batch(
@@ -29,13 +30,13 @@ def batch(
     x: list[str] | None = flag("A size variable; may repeat."),
     all_except: list[str] | None = flag("Take every column but these (and --by) as an --x."),
     by: list[str] | None = flag("A column whose labels form groups; may repeat."),
+    domains: list[str] | None = flag("A column whose labels form each design's domains."),
     sweep: Sweep,
     precision: Precision,
+    earlier: Earlier,
     constraints: ConstraintFlags,
     method: str | None = flag("One or several: exact,cumrootf.", "Method"),
-    checkpoint: str | None = flag(
-        "Keeps finished work. By default OUT.checkpoint, until OUT is written."
-    ),
+    checkpoint: str | None = flag(CHECKPOINT_HELP),
     scheduler: str | None = flag("The address of a Dask scheduler to run on.", "Dask"),
     reading: Reading,
     output: Output,
@@ -45,38 +46,44 @@ def batch(
     Example:
       stratopt batch farms.csv --x area --by region --strata 3,4 --cv 2% --out designs.csv
     """
-    if bool(x) == bool(all_except):
+    import pandas as pd
+
+    if (x and all_except) or not (x or all_except or earlier.periods):
         raise InputError(
             "Name the size variables with --x, or the other columns with --all-except."
         )
-    scratch = (
-        f"{output.out}.checkpoint" if output.out not in (None, "-") and not checkpoint else None
-    )
-    output.check_table(file, checkpoint)
-    protect_inputs(checkpoint, file)
+    output.check_table(file, checkpoint, earlier.history)
+    protect_inputs(checkpoint, file, earlier.history)
+    earlier.check()
     options = {**given(precision, constraints), **sweep.parsed()}
     for name, text in (("method", method), ("allocation", constraints.allocation)):
         options[name] = text and text.replace(",", " ").split()
-    others = [*(by or ()), *constraints.columns()]
-    frame = reading.read(file, [*x, *others] if x else None, as_text=bool(by))
-    columns = _batch_columns(frame, x or [], [*others, *(all_except or ())])
+    labels = [*(by or ()), *(domains or ())]
+    columns = earlier.needed(file, x, labels, options)
+    frame = reading.read(file, columns, as_text=bool(labels) or earlier.is_given)
+    others = [*labels, *(constraints.y or ()), constraints.weight, constraints.certainty]
+    others += [*(earlier.id or ()), earlier.period, *(all_except or ())]
+    sizes: list[Any] = [*x] if x else _all_but(frame, others) if all_except else [None]
+    parts = [Learned(frame, sizes, options, [])]
+    if earlier.is_learning:  # each size variable has a model of its own
+        parts = [earlier.learned(frame, size, by or domains, reading, options) for size in sizes]
     announce_compiling()
-    try:
-        with client(scheduler) as executor:
-            options.update(executor=executor, checkpoint=checkpoint or scratch)
-            table = stratopt.stratify_many(frame, columns, by=by, **options).table
-    except KeyboardInterrupt:
-        if kept := checkpoint or scratch:
-            say(f"What is finished is kept in {kept}. Run the same command to go on.")
-        raise
+    with resumable(checkpoint, output) as kept, client(scheduler) as executor:
+        shared = {"by": by, "domains": domains, "executor": executor, "checkpoint": kept}
+        batches = [
+            stratopt.stratify_many(part.frame, part.x, **shared, **part.options) for part in parts
+        ]
+        table = pd.concat([batch.table for batch in batches], ignore_index=True)
+        _show(table, output)
+
+
+def _show(table: Any, output: Output) -> None:
     names = list(table.columns[: list(table.columns).index("target")])
     shown = [*names, "target", "target_value", "population_size", "sample_size", "cv", "optimal"]
     shown += [name for name in ("allocation", "method") if table[name].nunique() > 1]
-    output.table(table, table[shown].head(_MOST_SHOWN) if scratch else table[shown])
-    if scratch and len(table) > _MOST_SHOWN and not output.json:
+    output.table(table, table[shown].head(_MOST_SHOWN) if output.is_file else table[shown])
+    if output.is_file and len(table) > _MOST_SHOWN and not output.json:
         print(f"... and {len(table) - _MOST_SHOWN:,} more in {output.out}")
-    if scratch:
-        os.remove(scratch)
     failed = table[table["error"].notna()]
     tell_remarks(failed, names)
     say(

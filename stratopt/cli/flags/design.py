@@ -1,11 +1,28 @@
 """Option groups of the commands that design a sample, named as in Python."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, make_dataclass, replace
 from typing import Any
 
-from .parsing import flag, parse_list
+from stratopt.requests.goal import TARGETS
+from stratopt.requests.options import OPTIONS, Form
+
+from .parsing import flag, given, parse_list
 
 _MAX_RANGE = 1000
+_PANELS = ("Allocation", "Data", "History", "Strata", "Method")  # in the order of --help
+_TYPES: dict[Form, Any] = {  # what typer takes; `given` parses the texts
+    "whole": int | None,
+    "number": float | None,
+    "switch": bool,
+    "word": str | None,
+    "share": str | None,
+    "numbers": str | None,
+    "rates": list[str] | None,
+    "models": list[str] | None,
+}
+_LIMITS = "A file of limits: y, cv and any domain columns."
+_DOMAIN_CV = "With domains: the CV of every domain, or LABEL=CV."
 
 
 @dataclass(frozen=True)
@@ -25,55 +42,48 @@ class Target(Precision):
 
 @dataclass(frozen=True)
 class LimitsTarget(Target):
-    limits: str | None = flag("A file of limits: y, cv and any domain columns.", "Target")
+    limits: str | None = flag(_LIMITS, "Target")
 
 
 @dataclass(frozen=True)
 class DomainTarget(LimitsTarget):
-    domain_cv: list[str] | None = flag("With --by: the CV of every domain, or LABEL=CV.", "Target")
+    domain_cv: list[str] | None = flag(_DOMAIN_CV, "Target")
+
+
+def _flags_for(names: Iterable[str]) -> Any:
+    """A group with the flag of each of these declared options."""
+    members = []
+    for name in sorted(names, key=lambda name: _PANELS.index(OPTIONS[name].panel)):
+        option = OPTIONS[name]
+        default = False if option.values.form == "switch" else None
+        members.append((name, _TYPES[option.values.form], flag(option.help, option.panel, default)))
+    return make_dataclass("Flags", members, frozen=True)
 
 
 @dataclass(frozen=True)
-class Rules:
+class _AllocationRule:
     allocation: str | None = flag("neyman (default), proportional, equal or power.", "Allocation")
-    power: float | None = flag("For power allocation; default 0.5.", "Allocation")
-    min_n: int | None = flag("Least sample in a stratum; default 2.", "Allocation")
-    max_n: int | None = flag("Greatest sample in a stratum.", "Allocation")
-    ddof: int | None = flag("Variances divide by N - ddof; default 1.", "Allocation")
-    missing: str | None = flag("error (default), or drop rows with a missing value.", "Data")
 
 
 @dataclass(frozen=True)
-class ConstraintFlags(Rules):
+class _Roles(_AllocationRule):
     y: list[str] | None = flag("The study variable, if it is not x; may repeat.", "Data")
-    model: list[str] | None = flag(
-        "A model of y: a file from fit, or such as linear:A,B,C; or NAME=MODEL for each.", "Data"
-    )
-    assurance: str | None = flag("Meet the target in this share of periods: 0.9.", "History")
     weight: str | None = flag("A column of counts, for a frequency table.", "Data")
-    min_size: int | None = flag("Fewest units in a stratum; default 2.", "Strata")
-    min_distinct: int | None = flag("Fewest distinct values in one.", "Strata")
-    closed: str | None = flag(
-        "The end that holds its boundary: upper (default) or lower.", "Strata"
-    )
-    round_to: str | None = flag("Allowed boundaries: a step (100) or a list (10,50,100).", "Strata")
-    take_all: int | None = flag("How many top strata to take whole.", "Strata")
-    take_all_above: float | None = flag("Take every unit past this.", "Strata")
     certainty: str | None = flag("A yes/no column of units to take.", "Strata")
-    take_none: bool = flag("Allow leaving the smallest units out.", "Strata", default=False)
-    bias_penalty: float | None = flag("Weight of that bias; default 1.", "Strata")
-    response_rate: str | None = flag("One rate, or one for each stratum: 0.7,0.8,1.", "Allocation")
-    certainty_response_rate: str | None = flag("By default the top stratum's.", "Allocation")
-    cost: str | None = flag("Of a unit, or one for each stratum.", "Allocation")
-    classes: int | None = flag("Histogram classes for cumrootf.", "Method")
-    seed: int | None = flag("For kozak; default 0.", "Method")
-    time_limit: float | None = flag(
-        "Seconds after which to return the best design so far.", "Method"
-    )
-    workers: int | None = flag("Threads; by default one for each core.", "Method")
 
-    def columns(self) -> list[str | None]:
-        return [*(self.y or ()), self.weight, self.certainty]
+
+_RuleOptions = _flags_for(("power", "min_n", "max_n", "ddof", "missing"))
+_AllOptions = _flags_for(OPTIONS)
+
+
+@dataclass(frozen=True)
+class Rules(_RuleOptions, _AllocationRule):  # type: ignore[misc, valid-type]
+    """Those that fixed strata take too."""
+
+
+@dataclass(frozen=True)
+class ConstraintFlags(_AllOptions, _Roles):  # type: ignore[misc, valid-type]
+    workers: int | None = flag("Threads; by default one for each core.", "Method")
 
 
 @dataclass(frozen=True)
@@ -91,19 +101,34 @@ class DensityFlags:
 
 
 @dataclass(frozen=True)
+class StrataFlag:
+    strata: list[str] | None = flag("The number of strata; or LABEL=NUMBER for each domain.")
+
+
+@dataclass(frozen=True)
 class Sweep:
-    strata: list[str] | None = flag("Numbers of strata: 4, or 3,5,7, or 2-8.")
+    strata: list[str] | None = flag(
+        "Numbers of strata: 4, or 3,5,7, or 2-8; or LABEL=NUMBER for each domain."
+    )
     n: list[str] | None = flag("Sample sizes: 100,200,500.")
-    cv: list[str] | None = flag("CVs to reach: 1%,2%.")
+    cv: list[str] | None = flag("CVs to reach: 1%,2%; or NAME=CV for each variable.")
     margin: list[str] | None = flag("Margins to reach.", "Target")
     budget: list[str] | None = flag("Budgets; they need --cost.", "Target")
+    limits: str | None = flag(_LIMITS, "Target")
+    domain_cv: list[str] | None = flag(_DOMAIN_CV, "Target")
 
     def parsed(self) -> dict[str, Any]:
-        lists = {name: texts for name, texts in vars(self).items() if texts}
-        if self.strata:
-            items = " ".join(self.strata).replace(",", " ").split()
+        """A list for each flag, but for those that are given by name or as a file."""
+        lists = {}
+        for name in ("strata", *TARGETS):
+            texts = getattr(self, name)
+            if texts and not (name in ("strata", "cv") and "=" in "".join(texts)):
+                lists[name] = texts
+        others = given(replace(self, **dict.fromkeys(lists)))
+        if "strata" in lists:
+            items = " ".join(lists["strata"]).replace(",", " ").split()
             lists["strata"] = [count for item in items for count in _expand(item)]
-        return {name: parse_list(name, texts) for name, texts in lists.items()}
+        return {**others, **{name: parse_list(name, texts) for name, texts in lists.items()}}
 
 
 def _expand(item: str) -> list[str]:

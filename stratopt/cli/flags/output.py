@@ -52,6 +52,10 @@ class Output:
     out: str | None = flag("Write the result to this file.")
     json: bool = flag("Print JSON and nothing else.", "Output", default=False)
 
+    @property
+    def is_file(self) -> bool:
+        return self.out not in (None, "-")
+
     def check_table(self, *inputs: str | None) -> None:
         protect_inputs(self.out, *inputs)
         if self.out is not None:
@@ -81,8 +85,8 @@ class Output:
         finally:
             print(json_text(content).rstrip() if self.json or self.out == "-" else text)
 
-    def table(self, table: "pd.DataFrame", shown: "pd.DataFrame | None" = None) -> None:
-        """`shown` is a narrower view of the table, for people."""
+    def table(self, table: "pd.DataFrame", shown: "pd.DataFrame | str | None" = None) -> None:
+        """`shown` is a narrower view of the table, or a summary of it, for people."""
         from stratopt.files.write.write_table import typed_rows, write_table
 
         finish()
@@ -93,7 +97,10 @@ class Output:
             if self.json:
                 print(json_text(typed_rows(table)), end="")
             elif self.out != "-":
-                print_table(table if shown is None else shown)
+                if isinstance(shown, str):
+                    print(shown)
+                else:
+                    print_table(table if shown is None else shown)
 
 
 def tell_remarks(table: Any, names: list[str]) -> None:

@@ -2,14 +2,17 @@
 
 import os
 import re
+from collections.abc import Callable
 from dataclasses import field
 from typing import Any
 
 import stratopt
+from stratopt.base.checks import as_list
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import flag_of
 from stratopt.base.json_file import read_json
 from stratopt.base.notices import notify
+from stratopt.requests.options import OPTIONS
 
 
 def flag(text: str, panel: str = "Usual options", default: Any = None) -> Any:
@@ -117,27 +120,53 @@ def parse_sizes(name: str, texts: list[str]) -> str | dict[str, float]:
     return {label: parse_number(name, size) for label, size in sizes.items()}
 
 
-def parse_cvs(name: str, texts: list[str]) -> Any:
-    """One CV, or a mapping from NAME=CV pairs."""
+def parse_by_name(name: str, texts: list[str], parse: Callable[[str, str], Any]) -> Any:
+    """One value, or a mapping from NAME=VALUE pairs. `parse` reads a value."""
     if not any("=" in text for text in texts):
         if len(texts) > 1:
             notify(f"{flag_of(name)} was given {len(texts)} times; the last, {texts[-1]}, counts.")
-        return parse_number(name, texts[-1])
+        return parse(name, texts[-1])
     pairs = [text.rpartition("=") for text in texts]
     if not all(label for label, _, _ in pairs):
-        raise InputError(f"Give {flag_of(name)} once with one CV, or as NAME=CV for each.")
-    if len(cvs := {label: parse_number(name, cv) for label, _, cv in pairs}) < len(pairs):
+        what = "CV" if name.endswith("cv") else "value"
+        raise InputError(
+            f"Give {flag_of(name)} once with one {what}, or as NAME={what.upper()} for each."
+        )
+    if len(values := {label: parse(name, text) for label, _, text in pairs}) < len(pairs):
         notify(f"{flag_of(name)} was given twice for one name; the last counts.")
-    return cvs if name == "cv" else {tuple(label.split(" / ")): cv for label, cv in cvs.items()}
+    return values
+
+
+def _parse_numbers(name: str, text: str) -> Any:
+    """One number, or a list where there is a comma or more than one."""
+    values = parse_list(name, text)
+    return values[0] if len(values) == 1 and "," not in text else values
+
+
+def _parse_count(name: str, text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise InputError(f"{flag_of(name)} takes a whole number, not {text!r}.") from None
 
 
 def _parse(name: str, value: Any) -> Any:
+    form = OPTIONS[name].values.form if name in OPTIONS else None
     if name in ("cv", "domain_cv") and isinstance(value, list):
-        return parse_cvs(name, value)
-    if name in ("cv", "confidence", "certainty_response_rate", "assurance"):
+        cvs = parse_by_name(name, value, parse_number)
+        if name == "domain_cv" and isinstance(cvs, dict):
+            return {tuple(label.split(" / ")): cv for label, cv in cvs.items()}
+        return cvs
+    if name == "strata" and isinstance(value, list):
+        return parse_by_name(name, value, _parse_count)
+    if form == "share" or name in ("cv", "confidence"):
         return parse_number(name, value)
-    if name == "model":
+    if form == "models":
         return parse_models(value)
+    if form == "rates":
+        return parse_by_name(name, as_list(value), _parse_numbers)
+    if form == "numbers":
+        return _parse_numbers(name, value)
     if name == "y" and isinstance(value, list) and len(value) == 1:
         return value[0]
     if name == "limits":
@@ -148,9 +177,6 @@ def _parse(name: str, value: Any) -> Any:
         return parse_sizes(name, value)
     if name in ("boundaries", "support", "quantile"):
         return parse_list(name, value)
-    if name in ("response_rate", "cost", "round_to"):
-        values = parse_list(name, value)
-        return values[0] if len(values) == 1 and "," not in value else values
     return value
 
 

@@ -1,4 +1,4 @@
-"""A batch's finished designs, one JSON line each, found again by what they were solved from."""
+"""Finished designs or rows, one JSON line each, found again by what they were solved from."""
 
 import hashlib
 import json
@@ -9,6 +9,7 @@ from typing import Any
 from stratopt.base.errors import InputError
 from stratopt.base.json_file import check_format
 from stratopt.designs.design import Design
+from stratopt.frames.columns import as_frame
 from stratopt.frames.labels import group_rows
 from stratopt.frames.units import Units
 from stratopt.models.forms import model_settings
@@ -36,7 +37,7 @@ def problem_key(units: Units, labels: Any, task: Task) -> str:
     for values in units.columns.values():
         digest.update(values.tobytes())
     if task.by:
-        groups = group_rows(labels, task.by)
+        groups = group_rows(as_frame(labels), task.by)
         digest.update(json.dumps(groups.labels).encode() + groups.codes.tobytes())
     return digest.hexdigest()
 
@@ -44,7 +45,7 @@ def problem_key(units: Units, labels: Any, task: Task) -> str:
 class Checkpoint:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
-        self._documents: dict[str, Any] = {}
+        self._entries: dict[str, dict[str, Any]] = {}
         try:
             lines = self.path.read_bytes().splitlines() if self.path.exists() else []
         except OSError as error:
@@ -55,7 +56,7 @@ class Checkpoint:
         check_format(self._parse(lines[0]), f"batch checkpoint ({path})", "checkpoint")
         for entry in map(self._parse, lines[1:]):
             if isinstance(entry, dict) and isinstance(entry.get("key"), str):
-                self._documents[entry["key"]] = entry.get("design")
+                self._entries[entry["key"]] = entry
 
     @staticmethod
     def _parse(line: bytes) -> Any:
@@ -73,11 +74,23 @@ class Checkpoint:
 
     def design(self, key: str) -> Design | None:
         try:
-            return Design.from_dict(self._documents[key])
+            return Design.from_dict(self._entries[key]["design"])
         except (KeyError, InputError):  # a damaged entry is solved again
             return None
 
-    def add_designs(self, designs: dict[str, Design]) -> None:
+    def row(self, key: str) -> dict[str, Any] | None:
+        """One method's figures in a comparison."""
+        row = self._entries.get(key, {}).get("row")
+        is_whole = isinstance(row, dict) and isinstance(row.get("value"), int | float)
+        return row if is_whole else None
+
+    def _add(self, kind: str, documents: dict[str, Any]) -> None:
         # Each entry starts its own line, so that one cut short spoils no other.
-        entries = ({"key": key, "design": design.to_dict()} for key, design in designs.items())
+        entries = ({"key": key, kind: document} for key, document in documents.items())
         self._append("".join("\n" + json.dumps(entry) for entry in entries))
+
+    def add_designs(self, designs: dict[str, Design]) -> None:
+        self._add("design", {key: design.to_dict() for key, design in designs.items()})
+
+    def add_rows(self, rows: dict[str, dict[str, Any]]) -> None:
+        self._add("row", rows)

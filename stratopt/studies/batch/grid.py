@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stratopt.base.array_types import Ints
-from stratopt.base.checks import as_list
+from stratopt.base.checks import as_choices, as_list
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted
 from stratopt.base.notices import notify
@@ -23,9 +23,8 @@ from stratopt.frames.units import Units, find_missing, is_name, read_units, rows
 from stratopt.models.forms import checked_model
 from stratopt.models.history import History, in_domain
 from stratopt.requests.by_size import BatchRequest, DomainOptions
-from stratopt.requests.settings import as_choices
 from stratopt.requests.study import is_by_variable
-from stratopt.requests.task import Task, make_task
+from stratopt.requests.task import Task, make_task, require_same_variables
 from stratopt.studies.result_table import RESULT_COLUMNS, result_columns, typed_table
 
 from .checkpoint import Checkpoint, problem_key
@@ -80,8 +79,8 @@ def _groups(frame: pd.DataFrame, by: Any, missing: str) -> Groups:
         return Groups([], [()], np.zeros(len(frame), np.int64))
     groups = group_rows(frame, by)
     if groups.codes.min(initial=0) < 0:
-        gaps = find_missing(groups.presence(), missing, file_rows(frame))
-        notify(f"Dropped {counted(np.count_nonzero(gaps), 'row')} with no label to group by.")
+        find_missing(groups.presence(), missing, file_rows(frame))  # unless they may be dropped
+        notify(f"Dropped {counted((groups.codes < 0).sum(), 'row')} with no label to group by.")
     notify(*groups.notices())
     return groups
 
@@ -207,6 +206,8 @@ def stratify_many(request: BatchRequest) -> Batch:
     frame, grid, domains = as_frame(request.frame), _grid(request), as_list(request.domains)
     columns = [x if isinstance(x, list) else find_column(frame, x) for x in as_list(request.x)]
     grids = [[make_task(options, frame, x, domains) for options in grid] for x in columns]
+    for tasks in grids:
+        require_same_variables(tasks)
     groups = _groups(frame, request.by, request.missing)
     if not grids or not grid or not groups.labels:
         raise InputError("There is nothing to solve. Give one or more columns x, and some rows.")
