@@ -55,7 +55,8 @@ class Strata:
         return self.spread * (self.size - responding) / np.where(units > 0, responding, np.inf)
 
     def variance(self, units: Floats) -> float:
-        return float(self.variances(units).sum())
+        # Added in the order of a design's totals, so that its objective is its variance exactly.
+        return float(np.add.reduceat(self.variances(units), [0])[0]) if len(units) else 0.0
 
     def error(self, units: Floats) -> float:
         """The mean squared error, which is the variance unless units are left out."""
