@@ -41,7 +41,7 @@ def whole(name: str, value: Any, *, least: int = 1, most: float = 2**53) -> int:
 
 
 def choice(name: str, value: Any, allowed: Any) -> Any:
-    """`allowed` is a Literal type, or a collection of strings."""
+    """The value, or an error unless it is `allowed`: a Literal type, or a collection of texts."""
     allowed = get_args(allowed) or allowed
     if not isinstance(value, str) or value not in allowed:
         raise InputError(f"{name} must be one of {', '.join(allowed)}; not {value!r}.")

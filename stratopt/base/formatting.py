@@ -10,7 +10,7 @@ from rich.cells import cell_len
 
 
 def printable(text: str) -> str:
-    """With control characters spelled out, so that a label cannot drive the terminal."""
+    """The text with control characters spelled out, so that a label cannot drive the terminal."""
     if text.isprintable():
         return text
     return "".join(

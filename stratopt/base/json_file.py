@@ -52,7 +52,7 @@ def read_json(path: str | os.PathLike[str], what: str) -> Any:
 
 
 def check_format(content: Any, what: str, mark: str, highest: int = FORMAT) -> None:
-    """`mark` is a key that only this kind of document has."""
+    """Refuse a document that is too new, or lacks `mark`, a key that only its kind has."""
     if not isinstance(content, dict) or "format" not in content or mark not in content:
         raise InputError(f"This is not a stratopt {what}. Give the file that stratopt wrote.")
     if isinstance(content["format"], int) and content["format"] > highest:

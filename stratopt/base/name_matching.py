@@ -11,7 +11,7 @@ LEVEL_SEPARATOR = " / "  # between the parts of a name from a stacked header
 
 
 def fold(text: str) -> str:
-    """Without case, accents or stray spaces."""
+    """A name as it is compared: without case, accents or stray spaces."""
     if not text.isascii():
         letters = unicodedata.normalize("NFKD", text)
         # Only the accents of Latin, Greek and Cyrillic: other scripts' marks change the word.

@@ -16,7 +16,7 @@ receiver: ContextVar[Callable[[str], None] | None] = ContextVar("receiver", defa
 
 
 def _warn(message: str) -> None:
-    """Pointing at the caller's own line."""
+    """Issue a notice as a warning that points at the caller's line, outside this package."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

@@ -46,7 +46,7 @@ def public(function: Callable[P, Result]) -> Callable[P, Result]:
 
 
 def reads_named_columns(function: Callable[P, Result]) -> Callable[P, Result]:
-    """For a public function that uses only the columns of its data that other arguments name.
+    """Declare that a public function uses only the columns that its other arguments name.
 
     Of a query or a stream, only those are then read. The data is the first argument after `self`.
     """

@@ -59,7 +59,7 @@ def _copy_permissions(old: Path, new: Path) -> None:
 
 
 def flush_folder(folder: Path) -> None:
-    """So that the rename outlasts a power cut. Not every system can open a folder."""
+    """Write a folder's entries to disk, if the system can, so a rename outlasts a power cut."""
     with suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:

@@ -34,7 +34,7 @@ def limits(request: Statistic, df: float, estimate: float, se: float) -> Limits:
 
 
 def keep_side(request: Statistic, low: float, high: float) -> Limits:
-    """A one-sided interval is open at its other end."""
+    """The limits, with the other end of a one-sided interval made infinite."""
     return (
         -math.inf if request.side == "upper" else low,
         math.inf if request.side == "lower" else high,

@@ -114,7 +114,7 @@ def _unlike_frame(
 
 
 def _check_sum(fieldwork: Fieldwork, name: str, given: dict[str, float]) -> None:
-    """The design may not know each domain's total, but it knows their sum."""
+    """Check that the domains' given totals add up to the total that the design knows."""
     designed = _design_total(fieldwork, name)
     total = math.fsum(given.values())
     if designed is not None and not math.isclose(total, designed, rel_tol=_AGREEING):
@@ -231,7 +231,10 @@ def domain_books(
 
 
 def check_book_total(domain: SampleDomain, x: Floats, x_total: float) -> None:
-    """A wrong x_total moves the estimate and leaves no trace in its standard error."""
+    """Check x_total against the sample's estimate of it.
+
+    A wrong x_total moves the estimate and leaves no trace in its standard error.
+    """
     estimated = domain.total(x)
     reach = -float(stdtrit(max(domain.sampled_df, 1), _IMPLAUSIBLE))
     if abs(estimated - x_total) > reach * math.sqrt(domain.variance(x)) + 1e-9 * abs(x_total):

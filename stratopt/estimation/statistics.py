@@ -75,7 +75,7 @@ def figures(request: Statistic, domain: SampleDomain, y: Floats, book: Book) -> 
 def _judged(
     request: Statistic, domain: SampleDomain, y: Floats, book: Book, figure: Figure, slope: float
 ) -> Figure:
-    """With limits for rare errors, or else with what is doubtful about the usual ones."""
+    """The figure with its limits for rare errors, or else with doubts about the usual ones."""
     if figure.se > 0 and shows_no_variation(request, domain, y, book):
         figure = Figure(figure.estimate, 0.0, doubts=(Doubt.NO_SPREAD,))
     if request.bounds_amounts:

@@ -17,7 +17,7 @@ _RARE_AMOUNTS, _RARE_ANSWERS, _RARE_SHARE = 40, 10, 0.2
 
 
 def shows_no_variation(request: Statistic, domain: SampleDomain, y: Floats, book: Book) -> bool:
-    """In the strata that were sampled.
+    """Whether y, or its residual from x, has no spread in the strata that were sampled.
 
     A standard error can still be above 0, since take-all units move a ratio or a domain's mean.
     """

@@ -42,7 +42,7 @@ class SampleDomain:
 
     @cached_property
     def possible_strata(self) -> Ints:
-        """Those in which it may have units."""
+        """The strata in which the domain may have units."""
         return self.strata if self._within_strata else np.arange(len(self.sampling.size))
 
     @property
@@ -60,11 +60,14 @@ class SampleDomain:
         return self.covariance(scores, scores)
 
     def covariance(self, first: Floats, second: Floats) -> float:
-        """Of the estimated totals of two scores, each given for the domain's rows."""
+        """The covariance of the estimated totals of two scores, given for the domain's rows."""
         return float(self._parts(first, second, 0.0).sum())
 
     def spread(self, scores: Floats, slope: float) -> Spread:
-        """`slope` is how far a score moves with its y, which matters where y was filled in."""
+        """The variance of the estimated total of these scores, and its degrees of freedom.
+
+        `slope` is how far a score moves with its y, which matters where y was filled in.
+        """
         parts, seen = self._parts(scores, scores, slope), self._seen
         if self.sampling.steps:
             seen = self.sampling.seen.copy()

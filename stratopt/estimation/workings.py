@@ -37,7 +37,7 @@ _MOST_LISTED, _MOST_STRATA = 500, 200
 
 
 def workings_path(table_path: str | os.PathLike[str]) -> Path:
-    """total.csv has them in total.csv.workings.json, so no other format shares the name."""
+    """The file for a table's workings: total.csv.workings.json for total.csv."""
     return Path(f"{os.fspath(table_path)}.workings.json")
 
 
@@ -73,7 +73,7 @@ def has_frame_values(table: pd.DataFrame) -> Mask:
 
 
 def _options(request: EstimateRequest) -> dict[str, Any]:
-    """Those that are not at their defaults, but for tables."""
+    """The request's options that are not at their defaults, except any tables."""
     options = {}
     for option in fields(request):
         value = getattr(request, option.name)
@@ -92,7 +92,7 @@ def _options(request: EstimateRequest) -> dict[str, Any]:
 def errors_found(
     request: EstimateRequest, fieldwork: Fieldwork, variable: SampleVariable, weighted: Weighted
 ) -> list[dict[str, Any]]:
-    """By stratum and by item, where y is plainly an audit's errors or its audited values."""
+    """The errors by stratum and by item, where y is plainly an audit's errors or audited values."""
     size, groups = fieldwork.size, fieldwork.strata.groups
     if request.stat not in ("mean", "total") or len(groups.labels) > _MOST_STRATA:
         return []

@@ -28,7 +28,10 @@ def is_blank(column: "pd.Series[Any]") -> Mask:
 
 
 def named_as_in(sample: pd.DataFrame, answers: pd.DataFrame) -> pd.DataFrame:
-    """An answer under HARVEST must not hide beside the sample's own harvest."""
+    """Rename the answers' columns that differ from the sample's only in case or accents.
+
+    An answer under HARVEST must not hide beside the sample's own harvest.
+    """
     ours = {fold(str(name)): name for name in sample.columns if name not in answers.columns}
     theirs = (name for name in answers.columns if name not in sample.columns)
     return answers.rename(columns={name: ours.pop(fold(str(name)), name) for name in theirs})
@@ -44,7 +47,7 @@ def _may_be_labels(column: "pd.Series[Any]", values: Floats, sample: Conventions
 
 
 def settled(answers: pd.DataFrame, sample: pd.DataFrame, apart: Collection[Any]) -> pd.DataFrame:
-    """With numbers in place of text wherever the sample's file would read that text otherwise."""
+    """The answers, with numbers for any text that the sample's file would read otherwise."""
     answer_conventions, theirs = Conventions.of(answers), Conventions.of(sample)
     for name in (name for name in answers.columns if name not in apart):
         column = answers[name]
@@ -82,7 +85,7 @@ def _is_echo(ours: "pd.Series[Any]", theirs: "pd.Series[Any]") -> bool:
 
 
 def new_columns(units: pd.DataFrame, answers: pd.DataFrame, row: Ints, id: Any) -> list[Hashable]:
-    """Those of the answers that say something that the sample does not."""
+    """The columns of the answers that say something that the sample does not."""
     shared = [name for name in answers.columns if name != id and name in units.columns]
     answered = np.flatnonzero(row >= 0) if shared else row[:0]
     echoes = [
@@ -101,7 +104,7 @@ def empty_rows(answers: pd.DataFrame, names: list[Hashable]) -> Ints:
 
 
 def _spread(column: "pd.Series[Any]", row: Ints) -> Any:
-    """Whole numbers stay whole beside a blank."""
+    """A column's value at each `row`, or a blank at -1. Whole numbers stay whole."""
     if column.empty:
         return np.full(len(row), np.nan)
     values: Any = column.array

@@ -134,7 +134,7 @@ class SampledFrame:
         return group_rows(self.frame, [self._name_in_frame(name) for name in names])
 
     def values(self, name: str) -> Floats:
-        """0 in the rows that are not covered."""
+        """A column of the frame as numbers, with 0 in the rows that are not covered."""
         name = self._name_in_frame(name)
         values = np.where(self.covered, numeric_column(self.frame, name), 0.0)
         if (unknown := ~np.isfinite(values)).any():

@@ -78,7 +78,7 @@ def collect(request: CollectRequest) -> pd.DataFrame:
 
 
 def _bare(table: Any, what: str) -> pd.DataFrame:
-    """Without a record, which pandas would copy with every column."""
+    """A table as a frame without its draw record, which pandas would copy with every column."""
     frame = as_frame(table).copy(deep=False)
     frame.attrs.pop("draw", None)
     if not frame.columns.is_unique:
@@ -208,7 +208,7 @@ def _outcomes(
     id: Hashable,
     row: Ints,
 ) -> Ints:
-    """Of each unit; BLANK where it has no row, or one that says nothing."""
+    """Each unit's outcome; BLANK where it has no row, or one that says nothing."""
     if status is None:
         if codes is not None:
             raise InputError("codes go with status, the column that holds them. Name it.")

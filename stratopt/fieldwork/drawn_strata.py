@@ -55,7 +55,7 @@ def prefix_of(given: str | None, record: Record | None) -> str:
 
 
 def drawn_counts(record: Record) -> Ints:
-    """In each stratum of the design, with the spares that joined it."""
+    """The units drawn in each stratum of the design, with the spares that joined it."""
     spares = record.get("collected", {}).get("spares", 0)
     return np.asarray(np.add(record["strata"]["sample_size"], spares))
 
@@ -111,7 +111,7 @@ def read_strata(frame: pd.DataFrame, record: Record | None, request: Weighting) 
 
 
 def _notice_other_units(frame: pd.DataFrame, record: Record | None) -> None:
-    """With strata of the user's own, the rows are taken as they come."""
+    """Point out rows that differ from the draw's, where the user names the strata."""
     if record is None:
         return
     if (count := drawn_counts(record).sum()) != len(frame):
@@ -205,7 +205,7 @@ def _optional_numbers(frame: pd.DataFrame, name: str) -> Floats | None:
 
 
 def _implied_counts(frame: pd.DataFrame, groups: Groups, size: Floats, prefix: str) -> Floats:
-    """Without a record, the probabilities that select wrote still tell how many were drawn."""
+    """How many units were drawn in each stratum, from the probabilities that `select` wrote."""
     held = row_counts(groups.codes, groups)
     probability = _optional_numbers(frame, f"{prefix}probability")
     if probability is None or not ((probability > 0) & (probability <= 1)).all():
@@ -224,7 +224,10 @@ def _implied_counts(frame: pd.DataFrame, groups: Groups, size: Floats, prefix: s
 
 
 def _notice_coverage(groups: Groups, size: Floats) -> None:
-    """select numbers its strata from 1, so a gap is a stratum without rows; a lost last is none."""
+    """Check for lost strata in a sample with no record.
+
+    `select` numbers strata from 1, so a gap shows one. A lost last stratum leaves no gap.
+    """
     labels = {label_text(label) for label in groups.labels}
     if all(label.isdecimal() for label in labels):
         skipped = [number for number in range(1, len(labels) + 1) if str(number) not in labels]

@@ -58,7 +58,10 @@ def _exact_places(units: "pd.Series[Any]", answers: "pd.Series[Any]") -> Ints:
 
 
 def _places(units: "pd.Series[Any]", answers: "pd.Series[Any]") -> Ints:
-    """A spreadsheet may have made 7 of 007, and a program 7.0 of 7."""
+    """Each answer's place among the units, by its id however spelled; -1 where it has none.
+
+    A spreadsheet may have made 7 of 007, and a program 7.0 of 7.
+    """
     places = _exact_places(units, answers)
     rest = np.flatnonzero(places < 0)
     if not len(rest) or (_is_integer(units) and _is_integer(answers)):
@@ -88,7 +91,7 @@ def _places(units: "pd.Series[Any]", answers: "pd.Series[Any]") -> Ints:
 def _settle_repeats(
     answers: pd.DataFrame, id: Any, places: Ints, rows: Ints, rule: str
 ) -> tuple[Ints, list[str]]:
-    """Of some rows that share their units: those to keep, and the ids."""
+    """Choose among rows that answer for the same unit. Returns the rows kept, and their ids."""
     unit_places = pd.Index(places[rows])
     cells = answers.iloc[rows].drop(columns=id).astype(str).set_axis(unit_places).reset_index()
     differing = unit_places[~cells.duplicated().to_numpy()]
@@ -117,7 +120,10 @@ def _settle_repeats(
 def match_answers(
     units: "pd.Series[Any]", answers: pd.DataFrame, id: Any, repeated: str, *, lists_errors: bool
 ) -> Matches:
-    """With `lists_errors` the answers may have no rows, but every row must find its unit."""
+    """Find each unit's row in the answers, by id.
+
+    With `lists_errors` the answers may have no rows, but every row must find its unit.
+    """
     places = _places(units, answers[id])
     twice: list[str] = []
     row = np.full(len(units) + 1, -1)

@@ -18,7 +18,7 @@ RESPONDED, REFUSED, OUT_OF_SCOPE, BLANK = 0, 1, 2, -1
 
 
 def _word(value: Any) -> str:
-    """Whatever its case and spacing, and whether a code was read as a number or as text."""
+    """A status as it is compared: without case or spacing, and the same as a number or as text."""
     text = str(plain_label(value)).strip().casefold()
     return re.sub(r"[\s-]+(?=\D)", "_", re.sub(r"^0*(\d+)(\.0*)?$", r"\1", text))
 

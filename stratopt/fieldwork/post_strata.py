@@ -30,7 +30,7 @@ class KnownSizes:
     counts_units: bool
 
     def step(self, kept: Ints, weighted: Ints) -> PostStrata:
-        """For the rows kept, of which some have a weight."""
+        """The weighting step for the rows `kept`, of which some are `weighted`."""
         groups, codes = self.groups, self.groups.codes[weighted]
         held = row_counts(codes[codes >= 0], groups)
         least = 2 if self.textbook else 1
@@ -58,7 +58,7 @@ class KnownSizes:
 def read_post_strata(
     frame: pd.DataFrame, sizes: Floats, outcome: Ints, request: Weighting, textbook: bool
 ) -> KnownSizes | None:
-    """`sizes` are those of the strata."""
+    """The post-strata and their known sizes, if any are asked for. `sizes` are the strata's."""
     columns, known = request.post_stratum, request.post_stratum_size
     if columns is None and known is None and not textbook:
         return None

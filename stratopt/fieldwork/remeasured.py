@@ -26,7 +26,10 @@ def _by_ending(sample: pd.DataFrame) -> list[Remeasured]:
 def remeasured_columns(
     sample: pd.DataFrame, record: Record | None, prefix: str
 ) -> list[Remeasured]:
-    """Those that the record lists, or else those that end as `collect` makes them end."""
+    """The variables that a sample holds twice: as in the frame, and as answered.
+
+    The record lists them. Without it, they are known by the endings that `collect` gives.
+    """
     if (listed := (record or {}).get("collected", {}).get("remeasured")) is not None:
         candidates = [Remeasured(**names) for names in listed]
     elif prefix + OUTCOME_COLUMN in sample:

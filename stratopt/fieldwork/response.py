@@ -28,7 +28,7 @@ def strata_of(units: pd.DataFrame, prefix: str) -> Groups:
 
 
 def _rates(sums: Floats) -> list[float | None]:
-    """Among the units in scope."""
+    """The response rate among the units in scope, for each row of sums by outcome."""
     asked = (sums[:, RESPONDED] + sums[:, REFUSED]).tolist()
     pairs = zip(sums[:, RESPONDED].tolist(), asked, strict=True)
     return [part / whole if whole else None for part, whole in pairs]

@@ -39,7 +39,7 @@ class Differences:
 
 
 def column_if_any(frame: pd.DataFrame, name: str | None) -> Hashable | None:
-    """Also under the name that it got in a Stata file."""
+    """The frame's column of this name, or of the name that Stata gave it; None if it has none."""
     if name is None:
         return None
     try:
@@ -63,7 +63,7 @@ def row_column(sample: pd.DataFrame, record: Record | None, prefix: str = "") ->
 
 
 def unit_names(frame: pd.DataFrame, record: Record | None, rows: Ints) -> list[str]:
-    """By id, by row in the frame, by a label, or else by row in the sample."""
+    """Name these rows for a message: by id, frame row or label, or else by row in the sample."""
     name = row_column(frame, record)
     if record is not None:
         units = record.get("units", {})
@@ -149,7 +149,10 @@ def _against_list(frame: pd.DataFrame, record: Record, stratum: Ints | None) -> 
 
 
 def _has_drawn_sizes(frame: pd.DataFrame, record: Record, stratum: Ints) -> bool:
-    """As a sample whose ids were recoded has. Sizes that often tie could match by chance."""
+    """Whether each stratum's sizes add up as they did at the draw, as when only ids were recoded.
+
+    Sizes that often tie could match by chance, and so do not count.
+    """
     drawn, name = record.get("size", {}).get("sampled"), column_if_any(frame, size_name(record))
     try:
         with collected():
@@ -177,7 +180,10 @@ def _may_be_spares(record: Record, texts: Texts, stratum: Ints, foreign: Mask) -
 def _too_high(
     record: Record, texts: Texts, stratum: Ints, spares: Any = 0, chance: float = _BY_CHANCE
 ) -> Mask:
-    """A simple random draw takes a stratum's lowest numbers, so a high one was not drawn."""
+    """The units whose random numbers are too high for them to have been drawn.
+
+    A simple random draw takes a stratum's lowest numbers, so a high one was not drawn.
+    """
     if not _is_by_seed(record):
         return np.zeros(len(texts), bool)
     size, drawn = (np.array(record["strata"][k], float) for k in ("population_size", "sample_size"))
@@ -200,7 +206,7 @@ def foreign_spares(spares: pd.DataFrame, record: Record, stratum: Ints, last: in
 
 
 def _has_fingerprint(frame: pd.DataFrame, record: Record, texts: Texts, stratum: Ints) -> bool:
-    """True too where the sample cannot show it."""
+    """Whether the sample has its record's fingerprint, or lacks what is needed to tell."""
     name, x = column_if_any(frame, size_name(record)), None
     if len(frame) != record["sample"]["rows"]:
         return True
@@ -215,7 +221,7 @@ def _has_fingerprint(frame: pd.DataFrame, record: Record, texts: Texts, stratum:
 
 
 def _without_list(frame: pd.DataFrame, record: Record, stratum: Ints | None) -> Differences:
-    """A record of release 0.1.0 has only its seed and a fingerprint to go by."""
+    """Compare a sample with a record that lists no units, by the seed and the fingerprint."""
     if (name := column_if_any(frame, record["id"])) is None:
         copies = np.asarray(frame.astype(str).duplicated())
         x = column_if_any(frame, size_name(record))
@@ -241,5 +247,8 @@ def _without_list(frame: pd.DataFrame, record: Record, stratum: Ints | None) -> 
 
 
 def compare_units(frame: pd.DataFrame, record: Record, stratum: Ints | None) -> Differences:
-    """`stratum` has each row's number in the design, unless the sample names other strata."""
+    """How a sample's units differ from those that its record says were drawn.
+
+    `stratum` has each row's number in the design, unless the sample names other strata.
+    """
     return (_against_list if "units" in record else _without_list)(frame, record, stratum)

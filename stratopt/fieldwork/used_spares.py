@@ -36,7 +36,10 @@ def _like(value: int, column: "pd.Series[Any]") -> int | str:
 
 
 def notice_order(spares: pd.DataFrame, used: Mask, id: Hashable, prefix: str) -> None:
-    """Only the next spares in order keep a stratum's sample a random one."""
+    """Point out spares that were used before an earlier one of their stratum.
+
+    Only the next spares in order keep a stratum's sample a random one.
+    """
     if not used.any():
         return
     strata, place = strata_of(spares, prefix), numeric_column(spares, f"{prefix}spare")
@@ -56,7 +59,7 @@ def notice_order(spares: pd.DataFrame, used: Mask, id: Hashable, prefix: str) ->
 def reweighed(
     units: pd.DataFrame, sample: pd.DataFrame, is_spare: Mask, prefix: str
 ) -> pd.DataFrame:
-    """A spare makes its stratum's sample one larger, as if it had been drawn from the start."""
+    """The units with new probabilities and weights, as if the spares had been drawn at first."""
     if not is_spare.any():
         return sample
     codes, drawn = strata_of(units, prefix).codes, ~is_spare

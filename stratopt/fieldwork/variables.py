@@ -36,7 +36,7 @@ def categories(groups: Groups) -> SampleVariable:
 
 
 def find_gaps(variables: list[SampleVariable], missing: str, stat: str, among: Mask) -> Mask:
-    """Those of some rows that lack any of these variables; an error unless a treatment was chosen.
+    """The rows `among` these that lack any variable; an error unless a treatment was chosen.
 
     The ratio treatment fills in the first variable alone.
     """

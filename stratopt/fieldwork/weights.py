@@ -51,7 +51,7 @@ def _ways_out(ways: Sequence[str]) -> str:
 
 
 def report_single_units(strata: str, single_unit: str, remedies: Sequence[str] = ()) -> None:
-    """An error that lists these remedies and the general ones, unless the user chose one."""
+    """Refuse strata with one sampled unit, and list the remedies; or note the one chosen."""
     cause = f"One sampled unit cannot show the variance of stratum {strata}."
     if single_unit == "error":
         ways = [
@@ -155,7 +155,7 @@ class Fieldwork:
             return None
 
     def _read_size(self) -> SampleVariable | None:
-        """Under the name that it has in the frame, which a file may have changed."""
+        """Read the size variable, and give it the frame's name, which a file may have changed."""
         name = None if self.record is None else size_name(self.record)
         design_column = column_if_any(self.frame, name)
         if self._size is not None and (
@@ -177,10 +177,10 @@ class Fieldwork:
         *,
         whole_frame: bool = False,
     ) -> Weighted:
-        """For the first variable, in the rows that have them all.
+        """The weights and values of the first variable, in the rows that have every variable.
 
-        With `whole_frame` the estimate rests on a total of the frame, which includes the units
-        that are out of scope. They then need the other variables too.
+        With `whole_frame` the estimate rests on a total of the frame, which includes the units that
+        are out of scope. They then need the other variables too.
         """
         refused, outside = self.outcome == REFUSED, self.outcome == OUT_OF_SCOPE
         y = replace(variables[0], values=np.where(refused, np.nan, variables[0].values))
@@ -246,7 +246,10 @@ class Fieldwork:
         return replace(sampling, steps=tuple(steps), unseen=gaps), values
 
     def _reweighted(self, absent: Mask, outside: Mask, stat: str) -> tuple[Sampling, Ints]:
-        """Where all units are in scope, the respondents are simply a smaller random sample."""
+        """The sampling with respondents standing for the absent, and the rows that it keeps.
+
+        Where all units are in scope, the respondents are simply a smaller random sample.
+        """
         strata, groups = self.strata, self.strata.titled
         codes, present = groups.codes, ~absent & ~outside
         answered, silent, others = (

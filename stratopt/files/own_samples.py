@@ -12,7 +12,7 @@ _SIGNS = (("stratum_size", "weight"), ("spare", "stratum"))  # of a sample, and 
 
 
 def record_path(sample_path: str | os.PathLike[str]) -> Path:
-    """sample.csv has its record in sample.draw.json."""
+    """The file for a sample's record: sample.draw.json for sample.csv."""
     path = Path(sample_path)
     if path.suffix.lower() in PACKED:
         path = path.with_suffix("")

@@ -16,7 +16,7 @@ _BATCH_BYTES, _BATCH_ROWS = 2**28, (256, 2**16)  # of what is unpacked only to b
 
 
 def parquet_opener(source: Any, **fixed: Any) -> Opener:
-    """Pages are checked against their checksums, and the old INT96 timestamps are in microseconds.
+    """A function that opens the file, checks its pages, and reads INT96 times as microseconds.
 
     In nanoseconds, Arrow's default, a date outside the years 1678 to 2262 wraps round.
     """
@@ -102,7 +102,7 @@ def notice_lost_digits(name: str, micro: pa.ChunkedArray, nano: pa.ChunkedArray)
 
 
 def finest_times(name: str, micro: pa.ChunkedArray, nano: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Nanoseconds, if they can hold every date."""
+    """A column of times in nanoseconds if they can hold every date, or else in microseconds."""
     with suppress(pa.ArrowInvalid):
         micro.cast(nano.type)
         return nano

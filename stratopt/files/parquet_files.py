@@ -47,7 +47,7 @@ def is_parquet(path: str) -> bool:
 
 
 def _stamp(info: Any) -> tuple[int | None, int | None]:
-    """From Arrow's FileInfo, what changes when the file is written again."""
+    """A file's size and time, which change when it is written again."""
     return info.size, info.mtime_ns
 
 
@@ -97,7 +97,7 @@ def _listed(path: str) -> tuple[Any, str, list[str]]:
 
 
 def _keys(files: list[str], root: str) -> dict[str, pa.Array]:
-    """From folders such as state=01, a value for each file: integers only if nothing is lost."""
+    """The columns that folders such as state=01 give each file: integers if nothing is lost."""
     pairs = [dict(re.findall(r"([^/=]+)=([^/]*)/", file[len(root) :])) for file in files]
     keys = {}
     for name in dict.fromkeys(name for file_keys in pairs for name in file_keys):
@@ -111,7 +111,7 @@ def _keys(files: list[str], root: str) -> dict[str, pa.Array]:
 
 
 def _common_type(kinds: set[pa.DataType]) -> pa.DataType:
-    """Numbers in one file and text in another are text."""
+    """The type that holds a column from every file. Numbers beside text become text."""
     try:
         schemas = [pa.schema([("", kind)]) for kind in kinds]
         return pa.unify_schemas(schemas, promote_options="permissive").types[0]
@@ -121,7 +121,10 @@ def _common_type(kinds: set[pa.DataType]) -> pa.DataType:
 
 
 def _piece_series(column: pa.ChunkedArray, has_nulls: bool) -> "pd.Series[Any]":
-    """Rows joined from pieces have no `attrs`, so a type that cells do not show is the dtype."""
+    """A piece's column as a Series.
+
+    Rows joined from pieces have no `attrs`, so a type that cells do not show is the dtype.
+    """
     kind, types = column.type, pa.types
     if kind in (pa.date32(), pa.time64("us"), pa.binary()):
         is_hidden = has_nulls  # the rows drawn may all be null
@@ -133,7 +136,7 @@ def _piece_series(column: pa.ChunkedArray, has_nulls: bool) -> "pd.Series[Any]":
 
 
 def _size_limit(packed: int) -> int:
-    """Files may be as large as memory allows, unless they unpack out of all proportion."""
+    """The most bytes to which a file may unpack: any amount that is in proportion to its size."""
     return max(MAX_UNPACKED_BYTES, MAX_EXPANSION * packed)
 
 

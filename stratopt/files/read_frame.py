@@ -171,7 +171,7 @@ def read_with_labels(asked: FrameRequest, labels: Sequence[str] | None) -> pd.Da
 
 
 def _read_table(source: Source, request: ReadRequest) -> Table:
-    """Refuses an option that the format has no use for, since the user expects an effect."""
+    """Read a source by its format. An option that the format has no use for is refused."""
     reader, usable = _READERS[source.format]
     given = {
         "sheet": None if source.chosen else request.sheet,

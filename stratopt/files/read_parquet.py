@@ -17,7 +17,7 @@ _NAMELESS_INDEX = r"__index_level_\d+__|__null_dask_index__"
 
 
 def arrow_series(column: pa.ChunkedArray, has_nulls: bool = False) -> "pd.Series[Any]":
-    """Without turning integers or booleans that have nulls into floats or objects.
+    """An Arrow column as a Series, in which integers and booleans stay so beside nulls.
 
     `has_nulls` says that the rest of the column has some, so that every part gets one type.
     """
@@ -55,7 +55,7 @@ def _holds_integers(kind: pa.DataType) -> bool:
 
 
 def arrow_table(names: list[str], columns: Mapping[int, pa.ChunkedArray]) -> Table:
-    """With a note of each type that writing some of the rows would not give back."""
+    """Arrow columns as a Table, which notes each type that writing them would not give back."""
     series = {position: arrow_series(column) for position, column in columns.items()}
     types = {
         names[position]: type_text(column.type)
@@ -66,7 +66,7 @@ def arrow_table(names: list[str], columns: Mapping[int, pa.ChunkedArray]) -> Tab
 
 
 def type_text(kind: pa.DataType) -> str:
-    """As text, since a frame's `attrs` must fit in JSON."""
+    """An Arrow type as text, since a frame's `attrs` must fit in JSON."""
     return base64.b64encode(pa.schema([("", kind)]).serialize()).decode()
 
 

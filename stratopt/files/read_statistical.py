@@ -110,7 +110,7 @@ def _with_dates(read: Read, may_be_date: Callable[[str], bool]) -> tuple[pd.Data
 
 
 def _dated(read: Read, names: list[str] | None) -> pd.DataFrame | None:
-    """None if a date lies outside the years that Python and other formats can hold."""
+    """Read columns with their dates; None if one lies outside the years that Python can hold."""
     try:
         frame = read(names, True)
     except _DATE_FAULTS:

@@ -21,7 +21,7 @@ _LEVEL = re.compile(
 
 
 def level_notices(table: Table, kept: Ints | None, conventions: Conventions) -> list[str]:
-    """Of a table from IBGE whose kept rows are territories of different levels."""
+    """Point out a table from IBGE whose kept rows are territories of different levels."""
     for position, name in enumerate(table.names[:6]):
         parts = re.split(r", | e ", fold(name))
         if position in table.columns and len(table) and all(map(_LEVEL.fullmatch, parts)):
@@ -62,7 +62,7 @@ def _describe(numbers: Ints, labels: pa.ChunkedArray) -> str:
 
 
 def _stated_levels(table: Table, labels: int) -> Ints | None:
-    """From a column of levels, or from IBGE's codes, whose length depends on the level."""
+    """Each row's territorial level, from a column of levels or the length of IBGE's codes."""
     names = {fold(table.names[p]): p for p in table.columns if p < labels + 2}
     for name, position in names.items():
         if name in ("nivel", "nivel territorial"):
@@ -80,7 +80,7 @@ def _stated_levels(table: Table, labels: int) -> Ints | None:
 def _summed_levels(
     table: Table, labels: int, rows: Ints, count: int, conventions: Conventions
 ) -> Ints | None:
-    """From cutting the rows into `count` runs with equal sums: each level covers the same land."""
+    """Each row's level, from `count` runs with equal sums: each level covers the same land."""
     levels = np.zeros(len(table), np.int64)
     if count < 2:
         return levels

@@ -95,7 +95,7 @@ def settle_totals(
 def column_notices(
     values: Floats, frame: pd.DataFrame, label: Hashable, row: Callable[[int], int]
 ) -> list[str]:
-    """Of a column that is computed on, wherever its frame came from."""
+    """Point out totals in a column that is computed on, wherever its frame came from."""
     if "draw" in frame.attrs or str(label) in added_columns(frame.columns):
         return []
     what = f"Column {label!r}"
@@ -198,7 +198,7 @@ def _search(
 
 
 def _blanks(columns: Mapping[int, Column]) -> list[Mask]:
-    """Of the first columns of labels in which some rows, but few, have none."""
+    """The blank rows of the first columns of labels that have some, but few."""
     labels = [column for column in columns.values() if _is_text(column) and not _is_numeric(column)]
     found = (
         matching(as_strings(column).fill_null(""), r"^\s*$") for column in labels[:_LABEL_COLUMNS]
@@ -245,7 +245,7 @@ def _numbers(
 
 
 def _glance(column: Column, conventions: Conventions) -> bool:
-    """A window may not hold the values that show the decimal mark, so either will do."""
+    """Whether a few windows of a text column show totals, read with either decimal mark."""
     parts = (_numbers(column[window], conventions, ".,") for window in windows(len(column)))
     readable = [values for values in parts if values is not None]
     return bool(readable) and shows_totals(np.concatenate(readable))
@@ -273,7 +273,7 @@ def _labelled(columns: Mapping[int, Column], count: int) -> Mask | None:
 
 
 def _label_notices(table: Table, kept: Ints | None) -> list[str]:
-    """Of kept rows that only their labels show to be totals."""
+    """Point out kept rows that only their labels show to be totals."""
     rows = _ends(len(table)) if kept is None else kept[_ends(len(kept))]
     if (first := _first_labels(table.columns, rows)) is None:
         return []

@@ -138,7 +138,7 @@ def _equal(
 def _as_spelled(
     column: Column, numbers: Floats, equal: Mask, value: str, wanted: list[str]
 ) -> Mask:
-    """Of the rows that are `equal` to a value as numbers, those that it means.
+    """The rows that a value means, of those that are `equal` to it as numbers.
 
     Where they hold both 1.1 and 1.10, that is those of its own spelling.
     """

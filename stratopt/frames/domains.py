@@ -36,7 +36,10 @@ class Split(NamedTuple):
 
 
 def split_domains(frame: Any, by: Any, units: Units, missing: str) -> Split:
-    """In a piece of a frame, there may be no complete units and so no domains."""
+    """Divide the complete units into the domains that the columns `by` make.
+
+    In a piece of a frame, there may be no complete units and so no domains.
+    """
     if not as_list(by):
         units = drop_incomplete(units, missing)
         labels: list[tuple[Label, ...]] = [()] if len(units) else []

@@ -14,13 +14,13 @@ from .labels import label_key
 
 
 def values_digest(values: Floats, weights: Floats | None = None) -> int:
-    """The same in any row order, and for a frequency table as for its frame."""
+    """A digest of values: the same in any row order, and for a frequency table as for its frame."""
     counts = np.empty(0) if weights is None else np.require(weights, np.float64, ["C", "W"])
     return int(digest(np.require(values, np.float64, ["C", "W"]), counts))
 
 
 def labelled_digest(groups: Iterable[tuple[Iterable[Any], int]]) -> int:
-    """Of each group's labels together with its count or its own digest."""
+    """One digest of all groups, from each group's labels and its count or digest."""
     total = 0
     for labels, value in groups:
         name = hashlib.sha256(json.dumps(label_key(labels)).encode()).digest()
@@ -33,5 +33,5 @@ def fingerprint_text(value: int) -> str:
 
 
 def axes_digest(digests: Iterable[int]) -> int:
-    """Of several stratifiers in order, from each one's own."""
+    """One digest of several stratifiers in order, from the digest of each."""
     return sum((2 * axis + 1) * of_axis for axis, of_axis in enumerate(digests))

@@ -72,7 +72,7 @@ def plain_label(value: Any) -> Label:
 
 
 def label_key(labels: Iterable[Any]) -> tuple[str, ...]:
-    """What makes labels the same: 7 in a DataFrame is "7" in a text file."""
+    """The key by which labels are compared: 7 in a DataFrame is "7" in a text file."""
     return tuple(str(plain_label(label)) for label in labels)
 
 

@@ -13,7 +13,7 @@ _MANY = 2**12  # with fewer values, packing keys costs more than it saves
 
 
 def read_only(values: NDArray[Any]) -> NDArray[Any]:
-    """So that a kernel has one compiled signature, whoever owns the values."""
+    """A contiguous, read-only view, so that a kernel has one signature whoever owns the values."""
     view = np.ascontiguousarray(values).view()
     view.flags.writeable = False
     return view
@@ -27,13 +27,13 @@ class Grouping(NamedTuple):
 
     @classmethod
     def of(cls, group: Ints | None, groups: int, size: int) -> "Grouping":
-        """With no `group`, all the values are in the first."""
+        """Group `size` values by their numbers in `group`. With none, all are in the first."""
         if group is None:
             return cls(None, np.array([0] + [size] * groups))
         return cls(group, np.append(0, np.cumsum(np.bincount(group, minlength=groups))))
 
     def spans(self) -> list[tuple[int, int]]:
-        """Of the groups that are not empty."""
+        """The start and stop of each group that is not empty."""
         return [(start, stop) for start, stop in pairwise(self.starts.tolist()) if stop > start]
 
     def sorted(self, values: NDArray[Any]) -> NDArray[Any]:

@@ -112,7 +112,10 @@ def _doubt_of_closing(frame: pd.DataFrame, names: list[Any], has_value: Mask) ->
 
 
 def _from_wide(frame: pd.DataFrame, columns: list[Any], id: Any, x: str, blank: Blank) -> Panel:
-    """A blank cell is a unit that is absent in that period, or a row with a missing value."""
+    """Make a panel of a frame that has a column for each period.
+
+    A blank cell is a unit that is absent in that period, or a row with a missing value.
+    """
     names = [find_column(frame, name) for name in columns]
     if len(set(names)) < len(names):
         raise InputError("periods names a column twice. Give each once, the earliest first.")
@@ -160,7 +163,10 @@ def _from_long(frame: pd.DataFrame, x: Any, id: Any, period: Hashable) -> Panel:
 def read_panel(
     data: Any, x: Any, id: Any, period: Hashable | None, periods: Any, blank: Blank = "closed"
 ) -> Panel:
-    """With `period`, a row for each unit and period; with `periods`, a column for each period."""
+    """Read units over several periods.
+
+    With `period`, a row for each unit and period; with `periods`, a column for each period.
+    """
     frame = as_frame(data)
     if (period is None) == (periods is None):
         raise InputError("Give period, a column of periods; or periods, a column for each one.")

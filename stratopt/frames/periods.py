@@ -24,7 +24,7 @@ _YEAR_AND_PART = {
 
 
 def _parts_a_year(marks: set[str], parts: list[str]) -> int:
-    """The most that were seen may be fewer than a year has."""
+    """How many parts a year has, such as 4 or 12. That may be more than were seen."""
     most = max(map(int, parts))
     named = _PARTS_A_YEAR.get(next(iter(marks))) if len(marks) == 1 else None
     is_month = max(map(len, parts)) == 2 or most > 4
@@ -32,7 +32,7 @@ def _parts_a_year(marks: set[str], parts: list[str]) -> int:
 
 
 def times_in_text(labels: list[str]) -> Floats | None:
-    """Of 2020, 2020/21, 2020Q1, 2020-03, 202003, 03.2020 or 2020-03-31."""
+    """Place in time labels like 2020, 2020/21, 2020Q1, 2020-03, 202003, 03.2020 or 2020-03-31."""
     for pattern, order in _YEAR_AND_PART.items():
         if all(re.fullmatch(pattern, label) for label in labels):
             labels = [re.sub(pattern, order, label) for label in labels]

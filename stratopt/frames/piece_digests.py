@@ -36,7 +36,7 @@ def _codes(column: "pd.Series[Any]") -> NDArray[np.uint64]:
 
 
 def piece_digests(watched: Iterable[Watched], number: int, frame: pd.DataFrame) -> Digests:
-    """`number` is the piece's place among the pieces."""
+    """The digests of one piece that are `watched`. `number` is its place among the pieces."""
     from .fingerprints import values_digest
 
     codes: dict[Hashable, NDArray[np.uint64]] = {}

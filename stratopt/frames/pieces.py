@@ -90,7 +90,7 @@ def _delivered(outcomes: Iterable[_Outcome], count: int) -> Iterator[Any]:
 
 
 def _rows_at(frame: pd.DataFrame, rows: Ints) -> pd.DataFrame:
-    """A piece that has shrunk gives fewer, and is then refused by its digest."""
+    """These rows of a piece. One that has shrunk gives fewer, and is then refused by its digest."""
     return frame.take(rows[rows < len(frame)])
 
 
@@ -288,7 +288,7 @@ def _hashes(frame: pd.DataFrame) -> NDArray[np.uint64]:
 
 
 def _read_unchanged(group: "RowGroup", columns: list[Any]) -> pd.DataFrame:
-    """The file is looked at after the read, so that a change during it shows too."""
+    """Read a row group, and then refuse it if its file has changed, even during the read."""
     try:
         return group(columns)
     finally:
@@ -324,7 +324,7 @@ class ParquetPieces(ManyPieces):
         return self._joined(self.map(_rows_at, self.header.columns.tolist(), each)).set_axis(rows)
 
     def repeats(self, name: Hashable) -> list[Any]:
-        """Hashes go to disk by their first bits, so that memory holds few at a time."""
+        """Find repeats by their hashes, which go to disk in parts so that memory holds few."""
         twice = []
         with ExitStack() as stack:
             spills = [stack.enter_context(tempfile.TemporaryFile()) for _ in range(_SPILLS)]

@@ -10,7 +10,7 @@ OUTCOMES = ("responded", "refused", "out_of_scope")
 
 
 def sample_prefix(frame: pd.DataFrame) -> str | None:
-    """That of the added columns; None if the frame is no sample from `select`."""
+    """The prefix of the columns that `select` added; None if the frame is no such sample."""
     names = set(map(str, frame.columns))
     prefixes = sorted(name.removesuffix("stratum_size") for name in names)
     return next((k for k in prefixes if {f"{k}stratum_size", f"{k}weight"} <= names), None)

@@ -57,7 +57,7 @@ class Units:
 
 
 def flags(column: Any, what: str) -> Floats:
-    """1 where a column says yes, 0 where it says no or is blank."""
+    """A column as 1 where it says yes, and 0 where it says no or is blank."""
     codes, uniques = pd.factorize(pd.Series(column))
     words = [str(value).strip().casefold() for value in uniques]
     unknown = [repr(word) for word in words if word not in _FLAG_WORDS]
@@ -83,7 +83,7 @@ def names_columns(value: Any, data: Any) -> bool:
 
 
 def _check_index(role: str, source: Any, data: Any) -> None:
-    """pandas users expect rows to be matched by label, and here they are matched by position."""
+    """Refuse a Series with another index than the data: rows are matched by position, not label."""
     indexed = isinstance(source, pd.Series) and isinstance(data, pd.Series | pd.DataFrame)
     if indexed and len(source) == len(data) and not source.index.equals(data.index):
         raise InputError(
@@ -248,7 +248,7 @@ def pilot_columns(data: Any, x: Hashable | None, y: Any, missing: str) -> dict[s
 
 
 def in_memory(data: Any, x: Hashable | None, roles: Mapping[str, Any], by: Any = None) -> Any:
-    """Of a frame in pieces, the columns that a design needs. Other data is there already."""
+    """Gather the columns that a design needs from a frame in pieces. Other data stays as it is."""
     if not isinstance(data := as_pieces(data), ManyPieces):
         return data
     labels = settled_columns(data, x, roles)

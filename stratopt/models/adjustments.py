@@ -52,7 +52,10 @@ def _suspects(pairs: Pairs, fit: Fit) -> list[tuple[int, float]]:
 
 
 def without_freaks(pairs: Pairs) -> Screened:
-    """Rare large errors are what a model is for, so only a pair that would rule it goes."""
+    """Fit the curve without the few pairs that alone would decide it.
+
+    Rare large errors are what a model is for, so only a pair that would rule it goes.
+    """
     fit, freaks = fit_curve(pairs), list[Freak]()
     while len(freaks) < _MOST_FREAKS and np.count_nonzero(pairs.y) > LEAST_PAIRS:
         for place, distance in _suspects(pairs, fit):
@@ -78,7 +81,10 @@ def _levels(pairs: Pairs, curve: Curve, groups: Ints, prior: float = 0.0) -> Flo
 
 
 def levelled(pairs: Pairs, curve: Curve) -> Pairs:
-    """A rise or fall that a whole period shares changes no CV, so it is not counted as noise."""
+    """The pairs, with each y divided by its period's level.
+
+    A rise or fall that a whole period shares changes no CV, so it is not counted as noise.
+    """
     return pairs._replace(y=pairs.y / _levels(pairs, curve, pairs.period))
 
 

@@ -41,7 +41,10 @@ class Curve:
 
 
 def curve_of(*columns: Any) -> Curve:
-    """Nine digits keep a stored model short, and hide the order in which sums were taken."""
+    """A curve from its sizes, means and sds, with the last two rounded.
+
+    Nine digits keep a stored model short, and hide the order in which sums were taken.
+    """
     sizes, *others = (np.asarray(column, np.float64).tolist() for column in columns)
     means, sds = (tuple(float(f"{value:.9g}") for value in column) for column in others)
     return Curve(tuple(sizes), means, sds)
@@ -88,7 +91,10 @@ def _side_starts(size: Floats) -> list[int]:
 
 
 def _bin_starts(x: Floats) -> Ints:
-    """Negative values, zeros and positive values never share a bin, and ties are never split."""
+    """The first row of each bin of rising sizes.
+
+    Negative values, zeros and positive values never share a bin, and ties are never split.
+    """
     zeros, positives = int(np.searchsorted(x, 0.0)), int(np.searchsorted(x, 0.0, "right"))
     starts = {0, zeros, positives}
     if zeros:
@@ -130,7 +136,7 @@ def _with_ends(x: Floats, sizes: Floats, means: Floats) -> tuple[Floats, Floats,
 
 
 def _floored(variances: Floats, centres: Floats, counts: Ints) -> Floats:
-    """A handful of zeros or negative values cannot show their spread, so they get a neighbour's."""
+    """Raise the variance of a bin with very few pairs to that of the nearest with enough."""
     if (enough := counts >= _LEAST_IN_BIN / 3).all() or not enough.any():
         return variances
     nearest = np.abs(np.abs(centres[enough]) - np.abs(centres)[:, None]).argmin(axis=1)

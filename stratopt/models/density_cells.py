@@ -85,7 +85,7 @@ def merge_cells(cells: DensityCells, starts: Any) -> DensityCells:
 
 
 def _refuse_poles(cells: DensityCells) -> None:
-    """Where y has a pole at a finite end, the last sliver holds much of its second moment."""
+    """Refuse a y with a pole at a finite end, where a sliver holds much of its second moment."""
     with np.errstate(over="ignore", invalid="ignore"):
         second = cells.mean**2 + cells.variance
         total = cells.mass @ second
@@ -228,7 +228,10 @@ class Density:
         return DensityCells(*map(np.concatenate, zip(*parts, strict=True)))
 
     def cells(self, edges: Floats) -> DensityCells:
-        """`edges` runs from the range's lower end to its upper end, and includes a `grid`."""
+        """The mass, and the mean and variance of y, between each edge and the next.
+
+        `edges` runs from the range's lower end to its upper end, and includes a `grid`.
+        """
         cells = self._integrate(edges) if self.closed_form else self._approximate(edges)
         if not np.isfinite(cells.variance).all():
             raise no_variance()

@@ -14,7 +14,10 @@ from .learner import HistoryRequest
 
 
 def as_measured(frame: pd.DataFrame, request: HistoryRequest) -> HistoryRequest:
-    """As in an estimate, a unit out of scope is 0, and respondents stand for refusals."""
+    """The request to learn from a frame, or from a sample with its weights and outcomes.
+
+    As in an estimate, a unit out of scope is 0, and respondents stand for refusals.
+    """
     if (prefix := sample_prefix(frame)) is None:
         return replace(request, data=frame)
     if request.weight is None:

@@ -29,7 +29,10 @@ FAMILIES = {
 
 
 def _fit_triangular(values: Floats) -> Any:
-    """The likelihood has a kink at every value, so the mode is tried at each for given ends."""
+    """Fit a triangular distribution by maximum likelihood.
+
+    The likelihood has a kink at every value, so the mode is tried at each for given ends.
+    """
     x = np.sort(values)
     unit, rank = (x - x[0]) / (x[-1] - x[0]), np.arange(len(x))
 

@@ -141,7 +141,10 @@ class Learner:
         return Pairs(self.x[rows], self.y[rows], weight, rows, period, domain)
 
     def link(self, panel: Panel, period: int, later: int, is_sample: bool) -> Link:
-        """In a sample, a unit that is absent later was not asked; in a frame, it counts as 0."""
+        """Pair each unit's x in one period with its y in a later one.
+
+        In a sample, a unit that is absent later was not asked; in a frame, it counts as 0.
+        """
         rows, partners = panel.members[period], panel.partners(period, later)
         is_there = partners >= 0
         kept = self.is_known[rows] & np.where(is_there, self.is_known[partners], not is_sample)
@@ -160,7 +163,7 @@ class Learner:
         )
 
     def from_links(self, links: list[Link], is_scored: bool = True) -> History:
-        """From the last `window` links. Earlier ones only add to the track record."""
+        """Learn a model from the last `window` links. Earlier ones only add to its track record."""
         recent = links[-self.window :]
         screened = self.screened(_pooled(recent))
         if freaks := screened.freaks:
@@ -210,7 +213,7 @@ def _pooled(links: list[Link]) -> Pairs:
 
 
 def _without(link: Link, freaks: list[Freak]) -> Link:
-    """A wild y is the x of the unit's next pair, so that one goes too."""
+    """A link without its freaks, and without the pairs that have a freak's wild y as their x."""
     for row, x, y in freaks:
         pairs = link.pairs
         kept = (pairs.row != row) | (pairs.x != x) | (pairs.y != y)
@@ -220,7 +223,7 @@ def _without(link: Link, freaks: list[Freak]) -> Link:
 
 
 def _gather(values: Any, rows: Ints) -> Any:
-    """A column that is one value repeated stays so, and costs no memory."""
+    """`values[rows]`, where a column that is one value repeated stays so, and costs no memory."""
     return values[rows] if values.strides[0] else values[: len(rows)]
 
 

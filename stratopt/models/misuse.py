@@ -14,14 +14,20 @@ _MOST_BEYOND = 0.05  # a sample's extremes leave about this much of its frame ou
 
 
 def _is_alike(model: History, name: str | None) -> bool:
-    """An array has no name, and a wide panel's columns differ only in their digits."""
+    """Whether a size variable of this name may be the one that the model learned from.
+
+    An array has no name, and a wide panel's columns differ only in their digits.
+    """
     known = {re.sub(r"\d", "", fold(str(period))) for period in model.periods[-1:]}
     is_period = re.sub(r"\d", "", fold(name or "")) in known
     return name is None or is_period or fold(model.x) in (fold(name), "x")
 
 
 def size_notices(model: History, name: str | None, share_within: float) -> list[str]:
-    """`name` is the frame's size variable, a share of which lies within the model's own sizes."""
+    """Point out a model that is applied to another variable, or to sizes that it never saw.
+
+    `name` is the frame's size variable, a share of which lies within the model's own sizes.
+    """
     if not _is_alike(model, name):
         return [
             f"The model of {model.y} was learned on {model.x}, but is applied to {name}. Unless "

@@ -18,7 +18,10 @@ FLAGGED = f"{_FLAGGED_NUMBER}|{ABSENT}"
 
 
 def without_flags(written: Any, cells: Any) -> Any:
-    """`cells` are those `written`, trimmed. They stay as they are if the letters may mean more."""
+    """Strip the letters that flag a number, as in "12 p" for provisional.
+
+    `cells` are those `written`, trimmed. They stay as they are if the letters may mean more.
+    """
 
     def some(text: Any, pattern: str) -> bool:
         return bool(pc.any(pc.match_substring_regex(text, pattern)).as_py())

@@ -26,7 +26,10 @@ _KINDS = {"M": "dates", "m": "durations", "c": "complex numbers", "V": "records"
 def parse_column(
     values: Any, what: str, decimal: str | None = None, na_values: Sequence[str] = ()
 ) -> Parsed:
-    """Raises Unreadable for a cell, and InputError for the wrong type or shape."""
+    """Read any column of numbers, text or both as floats.
+
+    Raises Unreadable for a cell, and InputError for the wrong type or shape.
+    """
     column, na_values = _unwrap(values, what), stored_codes(na_values, values)
     if isinstance(column, pa.ChunkedArray):
         return parse_numbers(column, decimal, na_values)
@@ -80,7 +83,7 @@ def stored_codes(na_values: Sequence[str], column: Any) -> Sequence[str]:
 
 
 def _unwrap(values: Any, what: str) -> Any:
-    """A NumPy array, or Arrow text."""
+    """Any kind of column as a NumPy array, or as Arrow text."""
     if isinstance(values, np.ma.MaskedArray):
         if values.dtype.kind in _KINDS:
             return values.data
@@ -151,7 +154,10 @@ def text_cells(cells: Sequence[Any] | NDArray[Any]) -> pa.ChunkedArray:
 
 
 def _parse_objects(cells: NDArray[Any], decimal: str | None, na_values: Sequence[str]) -> Parsed:
-    """Stored numbers stay as they are, and say nothing about how the text beside them is meant."""
+    """Read a column that mixes stored numbers with text.
+
+    Stored numbers stay as they are, and say nothing about how the text beside them is meant.
+    """
     stored = np.full(len(cells), np.nan)
     present = np.flatnonzero(~pd.isna(cells)).tolist()
     # A column of truth values is a proportion; one of them among amounts is a mistake.

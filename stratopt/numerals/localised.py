@@ -125,7 +125,7 @@ def numeric_codes(na_values: Sequence[str]) -> list[float]:
 
 
 def without_codes(values: Floats, na_values: Sequence[str]) -> Floats:
-    """With NaN for numbers that stand for a missing value, such as -999."""
+    """The values, with NaN for numbers that stand for a missing one, such as -999."""
     codes = numeric_codes(na_values)
     return np.where(np.isin(values, codes), np.nan, values) if codes else values
 

@@ -19,7 +19,7 @@ _MOST_DECIMALS, _MOST_DIGITS = 6, 18
 
 
 def id_texts(column: "pd.Series[Any]") -> Texts:
-    """7 in a DataFrame and 7 in a CSV file are one unit. A missing id is empty."""
+    """Ids as text, so that 7 in a DataFrame and in a CSV file are one unit. A blank is empty."""
     if pd.api.types.is_integer_dtype(column) or isinstance(column.dtype, pd.StringDtype):
         texts = pa.array(column).cast(pa.large_string())
     else:
@@ -36,7 +36,7 @@ def _rewrite(texts: Texts, pattern: str, change: Callable[[str], str]) -> Texts:
 
 
 def as_numbers(texts: Texts) -> Texts:
-    """1.0, 001 and 1e+00 as the number 1 is written. Others lose spaces, and dates a midnight."""
+    """Respell ids such as 1.0, 001 and 1e+00 as 1. Others lose spaces, and dates a midnight."""
     texts = pc.replace_substring(pc.utf8_trim_whitespace(texts), " 00:00:00", "")
     texts = _rewrite(texts, _SCIENTIFIC, lambda text: str(plain_label(float(text))))
     texts = pc.replace_substring_regex(texts, r"^\+?(-?)0*(\d+)([.,]0*)?$", r"\1\2")
@@ -65,7 +65,7 @@ def _grouped(texts: Texts, mark: str) -> Texts:
 
 
 def _shortest(text: str) -> str:
-    """R writes 100000 as 1e+05, because that is shorter."""
+    """A whole number as R writes it: 100000 as 1e+05, because that is shorter."""
     return min(text, re.sub(r"\.?0*e", "e", f"{int(text):.14e}"), key=len)
 
 

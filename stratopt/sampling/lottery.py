@@ -60,7 +60,10 @@ class Lottery(NamedTuple):
 def make_lottery(
     frame: pd.DataFrame, design: Design, draw: Draw, first_row: int = 0
 ) -> tuple[Lottery, int, list[str]]:
-    """With the digest that a design's fingerprint is made of, and any ids that are repeated."""
+    """Give each row its stratum and random number. Also returns its digest and repeated ids.
+
+    The digest is the one that a design's fingerprint is made of.
+    """
     x = None if draw.x is None else stored_column(frame, draw.x)
     stratum, values, digest = assign(design, frame, x, draw.missing)
     repeated: list[str] = []
@@ -153,7 +156,7 @@ def _tally(
 
 
 def lottery_columns(pieces: Pieces, design: Design, draw: Draw) -> list[Any]:
-    """Those that a draw reads, with their numbers settled. Any size variable is the first."""
+    """The columns that a draw reads, with their numbers settled. Any size variable is the first."""
     header, rule = pieces.header, StratumRule(design)
     x = None if draw.x is None else stored_column(header, draw.x)
     numeric = numeric_columns(design, header, x)

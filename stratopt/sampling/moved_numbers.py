@@ -31,7 +31,7 @@ class MovedNumbers:
 
     @classmethod
     def from_text(cls, text: str) -> "MovedNumbers":
-        """Raises ValueError for a text that `to_text` did not write."""
+        """Read what `to_text` wrote. Any other text raises ValueError."""
         entries = np.frombuffer(base64.b64decode(text, validate=True), _ENTRY)
         keys, numbers = entries["key"], entries["number"]
         if (keys[1:] <= keys[:-1]).any() or not ((numbers >= 0) & (numbers <= 1)).all():
@@ -39,7 +39,7 @@ class MovedNumbers:
         return cls(entries)
 
     def to_text(self) -> str:
-        """One string, as pandas copies a frame's record, item by item, at every step."""
+        """The moves as one string, since pandas copies a record item by item at every step."""
         return base64.b64encode(self.entries.tobytes()).decode()
 
     def applied(self, keys: Numbers, numbers: Floats) -> Floats:
@@ -50,7 +50,7 @@ class MovedNumbers:
         return np.where(found["key"] == keys, found["number"], numbers)
 
     def updated(self, keys: Numbers, numbers: Floats) -> "MovedNumbers":
-        """With these moves too. A unit that is absent stays listed, since it may come back."""
+        """Add these moves. A unit that is absent stays listed, since it may come back."""
         moves = np.empty(len(keys), _ENTRY)
         moves["key"], moves["number"] = keys, numbers
         newest_first = np.concatenate([moves, self.entries])

@@ -14,7 +14,10 @@ _FORMAT = 3  # the highest that can be read
 
 
 def _list_fault(record: dict[str, Any]) -> str | None:
-    """Not in the schema, whose validator is slow over many strata."""
+    """What is wrong with a record's lists by stratum and by unit, if anything.
+
+    Not in the schema, whose validator is slow over many strata.
+    """
     count = len(record["design"]["table"])
     whole = {f"strata.{name}": sizes for name, sizes in record["strata"].items()}
     whole["overlap"] = record.get("overlap", [0] * count)
@@ -59,14 +62,14 @@ def load_record(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def as_record(draw: Any) -> dict[str, Any]:
-    """From a record, its file, or the sample that carries it."""
+    """A draw's checked record, from itself, its file, or the sample that carries it."""
     if isinstance(draw, str | os.PathLike):
         return load_record(draw)
     return check_record(draw.attrs.get("draw") if hasattr(draw, "attrs") else draw)
 
 
 def stored_options(document: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
-    """Whose they are, and the reading options, from a design document or the record of a draw."""
+    """ "design" or "draw", whichever the document is, and the reading options that it stores."""
     if "reading" in document:
         return "draw", document["reading"]
     return "design", document.get("design", document)["details"].get("reading") or {}

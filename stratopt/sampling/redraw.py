@@ -30,7 +30,7 @@ def _differing_part(sample: pd.DataFrame, record: dict[str, Any]) -> str | None:
 
 
 def _probe(frame: pd.DataFrame, name: Any) -> "pd.Series[Any]":
-    """The shortest and longest ids, and any round ones, show every change that a spelling makes."""
+    """A few ids that show every change of spelling: the shortest, the longest and round ones."""
     texts = pd.Series(id_texts(frame[name]).to_pandas())
     order = np.argsort(texts.str.len().to_numpy(), kind="stable")
     odd = texts[texts.str.contains(r"00000$|\D")][:_PROBED]
@@ -38,7 +38,7 @@ def _probe(frame: pd.DataFrame, name: Any) -> "pd.Series[Any]":
 
 
 def _other_spellings(pieces: Pieces, record: dict[str, Any]) -> Iterator[Spelling]:
-    """Those that could be the record's. Each costs a pass over the frame."""
+    """The spellings of the ids that could be the record's. Each costs a pass over the frame."""
     name, listed = stored_column(pieces.header, record["id"]), listed_ids(record)
     ids = id_texts(
         pd.concat(pieces.map(lambda frame: _probe(frame, name), [name])).drop_duplicates()

@@ -64,7 +64,7 @@ class SelectRequest:
     replace: float | None = None
 
     def _earlier(self, option: str) -> Any:
-        """An option that was left out is as the previous sample had it."""
+        """An option as given; or if it was left out, as the previous sample had it."""
         if (given := getattr(self, option)) is not None or self.previous is None:
             return given
         if not is_table(self.previous):
@@ -90,7 +90,7 @@ class SelectRequest:
         return rotate
 
     def replaced_record(self) -> dict[str, Any] | None:
-        """With `replace`, the record of the previous draw, once that is known to fit."""
+        """The record of the previous draw, checked to fit `replace`; None without that option."""
         if self.replace is None:
             return None
         if isinstance(self.replace, Real) and self.replace > 1:
@@ -125,7 +125,7 @@ class SelectRequest:
         return record
 
     def continuing(self, record: Mapping[str, Any]) -> "SelectRequest":
-        """With the permanent random numbers of an earlier draw, unless their column is named."""
+        """This request on an earlier draw's permanent random numbers, unless it names a column."""
         prn = record["prn"] if self.prn is None else self.prn
         return replace(self, prn=prn, start=record["start"])
 

@@ -47,7 +47,7 @@ def read_sample(path: str, draw: str | None = None, labels: Sequence[str] | None
 
 
 def mark_sizes(table: Any, record: dict[str, Any]) -> None:
-    """`select` copies the frame's cells, so sizes keep the decimal mark that it was read with."""
+    """Note that a sample's sizes have the frame's decimal mark, since `select` copies its cells."""
     reading = stored_options(record)[1]
     if "decimal" in reading and "size" in record:
         conventions = Conventions.of(table)
@@ -110,7 +110,10 @@ def _namesakes(target: Path, record: dict[str, Any]) -> list[Path]:
 
 
 def _set_aside(target: Path, files: list[Path], inputs: Sequence[str | None]) -> None:
-    """An earlier sample may have been filled in, and its record may hold the only seed."""
+    """Rename the earlier files that a draw would overwrite.
+
+    An earlier sample may have been filled in, and its record may hold the only seed.
+    """
     files = [path for path in dict.fromkeys(files) if path.exists()]
     for path, source in itertools.product(files, filter(None, inputs)):
         if os.path.exists(source) and path.samefile(source):

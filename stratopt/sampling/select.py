@@ -68,7 +68,7 @@ def _format(draw: Draw) -> int:
 
 
 def _record(design: Design, draw: Draw, found: Tally, wanted: Ints, mark: int) -> dict[str, Any]:
-    """`mark` is the fingerprint of the rows drawn."""
+    """The record of a draw, from which it can be replayed. `mark` is the sample's fingerprint."""
     dropped, sizes = int(found.counts[0]), found.counts[1:]
     options = {
         name: value

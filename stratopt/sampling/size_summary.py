@@ -29,5 +29,5 @@ def size_summary(name: str, pieces: Iterable[Floats]) -> dict[str, Any]:
 
 
 def sampled_totals(x: Floats, stratum: Ints, count: int) -> list[float]:
-    """Of the drawn units' absolute sizes, by which an edit of them shows."""
+    """Each stratum's total of the drawn units' absolute sizes, by which an edit of them shows."""
     return [float(f"{total:.12g}") for total in np.bincount(stratum, np.abs(x), count + 1)[1:]]

@@ -61,7 +61,7 @@ def one_line_each(keys: Texts) -> Texts:
 
 
 def joined_keys(keys: Texts, stratum: Ints) -> str:
-    """By stratum. One string, as pandas copies a frame's record, item by item, at every step."""
+    """The units' keys by stratum, in one string: pandas copies a record item by item, and often."""
     keys = one_line_each(keys)
     order = pc.sort_indices(
         pa.table({"stratum": stratum, "key": keys}),

@@ -33,7 +33,7 @@ def row_numbers(seed: int, count: int, first_row: int = 0) -> Numbers:
 def id_numbers(
     seed: int, frame: pd.DataFrame, name: Hashable, spelling: Spelling | None = None
 ) -> tuple[Numbers, list[str]]:
-    """With the ids that stand more than once."""
+    """Each unit's random number, from the seed and its id; and the ids that are repeated."""
     label = find_column(frame, name)
     column = frame[label]
     blank = column.isna().to_numpy()

@@ -100,7 +100,7 @@ def _whole(grid: list[list[Any]], row: int, column: int) -> int | None:
 
 
 def _show_codes(grid: list[list[Any]], codes: dict[tuple[int, int], str]) -> None:
-    """In each column where a format changes some number's digits, show every whole number."""
+    """Give whole numbers their shown text, in each column where a format changes some digits."""
     changed = {place[1] for place, shown in codes.items() if shown != str(_whole(grid, *place))}
     for column in changed:
         for row, cells in enumerate(grid):
@@ -109,7 +109,7 @@ def _show_codes(grid: list[list[Any]], codes: dict[tuple[int, int], str]) -> Non
 
 
 def _is_locked(raw: bytes) -> bool:
-    """calamine says only that it knows no such format."""
+    """Whether a workbook has a password. calamine says only that it knows no such format."""
     if not raw.startswith(b"PK"):
         return _LOCKED_XLSX in raw or _LOCKED_XLS.search(raw) is not None
     with suppress(KeyError, zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(raw)) as archive:
@@ -119,7 +119,7 @@ def _is_locked(raw: bytes) -> bool:
 
 @contextmanager
 def open_workbook(source: Source) -> Iterator[Workbook]:
-    """A fault in opening it, or in reading a sheet later, becomes an InputError."""
+    """Open a workbook. A fault in that, or in reading a sheet later, becomes an InputError."""
     from python_calamine import CalamineError
 
     raw = source.data.to_pybytes()

@@ -20,7 +20,7 @@ def _column_number(letters: str) -> int:
 
 
 def code_pattern(number_format: str) -> Pattern | None:
-    """Of a format that pads whole numbers with zeros. Other formats only dress an amount."""
+    """The text around the digits of a format that pads with zeros; None for an amount's format."""
     literals = [""]
     for text, escaped, char in _TOKEN.findall(number_format):
         if char == ";":
@@ -68,7 +68,7 @@ class XlsxParts:
 
     @cached_property
     def _patterns(self) -> dict[str, Pattern]:
-        """By the number of each style that has one."""
+        """The `code_pattern` of each style that has one, by the style's number."""
         formats = self._find("xl/styles.xml", "{*}numFmts/{*}numFmt")
         known = {
             number_format.get("numFmtId"): code_pattern(number_format.get("formatCode", ""))

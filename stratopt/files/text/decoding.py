@@ -74,7 +74,7 @@ def _is_utf8(data: pa.Buffer) -> bool:
 
 
 def as_buffer(text: str) -> pa.Buffer:
-    """In Arrow's own memory, which its threads can release without Python."""
+    """The text as UTF-8 in Arrow's own memory, which its threads can release without Python."""
     sink = pa.BufferOutputStream()
     sink.write(text.encode(errors="replace"))
     return sink.getvalue()

@@ -162,7 +162,7 @@ def _ends_plainly(body: pa.Buffer, dialect: Dialect) -> bool:
 def _read_regular(
     body: pa.Buffer, dialect: Dialect, width: int, wanted: list[int]
 ) -> _ReadColumns | None:
-    """None unless each line is one row with the right number of fields."""
+    """Read with Arrow's fast parser; None unless each line is one row of the right width."""
     if dialect.spaced or not body.size or not dialect.delimiter.isascii():
         return None
     keys = [str(position) for position in range(width)]
@@ -191,7 +191,7 @@ def _has_quotes(data: pa.Buffer) -> bool:
 
 
 def _count_lines(data: pa.Buffer) -> int:
-    """With any mix of line ends. One at the very end starts no line."""
+    """The number of lines, with any mix of line ends. One at the very end starts no line."""
     codes, count = np.frombuffer(data, np.uint8), 1
     for start in range(0, len(codes), _BLOCK_BYTES):
         block = codes[start : start + _BLOCK_BYTES + 1]
@@ -205,7 +205,10 @@ def _count_lines(data: pa.Buffer) -> int:
 def _read_irregular(
     body: pa.Buffer, dialect: Dialect, width: int, name: str, line: int
 ) -> _ReadColumns:
-    """`line` is the number of the body's first. Most often only the last few are irregular."""
+    """Read a body that the fast parser refused, whose first line has the number `line`.
+
+    Most often only the last few lines are irregular, and only they are read slowly.
+    """
     start = max(0, body.size - _BLOCK_BYTES)
     lines_at_start = body[start:].to_pybytes().split(b"\n", 2)
     # The cut follows a whole line that leaves no quote open.

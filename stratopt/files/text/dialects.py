@@ -98,7 +98,7 @@ def usual_width(rows: Sequence[Row]) -> int:
 
 
 def table_rows(rows: Sequence[Row], request: ReadRequest) -> list[Row]:
-    """Of the first rows, those that may be part of the table."""
+    """Those of the first rows that may be part of the table."""
     top = request.header_rows.start if request.header_rows else 0
     return list(before_footnotes([row for row in rows if row.filled() and row.number >= top]))
 

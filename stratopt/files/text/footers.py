@@ -33,7 +33,10 @@ def find_body(
     name: str,
     short: Sequence[int] = (),
 ) -> Body:
-    """`columns` hold every row below the header; `short` rows had too few fields."""
+    """Find the rows that hold data, leaving out blank ones and the notes at the foot.
+
+    `columns` hold every row below the header; `short` rows had too few fields.
+    """
     filled = [matching(column, r"[^\s\x{a0}\x1a]") for column in columns]
     counts = np.asarray(np.sum(filled, axis=0), np.int32)
     present = np.flatnonzero(counts)
@@ -74,7 +77,7 @@ def _source_line(columns: Sequence[pa.ChunkedArray], counts: NDArray[np.int32]) 
 def _first_note(
     labels: pa.ChunkedArray, counts: NDArray[np.int32], lone: Mask, short: set[int], wide: bool
 ) -> int | None:
-    """Among the last rows that hold just one cell, the first that is no unit lacking values."""
+    """Where the notes start: the first of the last one-cell rows that is no unit lacking values."""
     start = len(counts)
     while start and (not counts[start - 1] or lone[start - 1] or start - 1 in short):
         if lone[start - 1] and is_number(labels[start - 1].as_py()):

@@ -139,7 +139,7 @@ class _Head:
         return None
 
     def _after_details(self) -> int:
-        """Past lines such as "Exported, today", which in a narrow table look like a header."""
+        """The first row past lines such as "Exported, today", which can look like a header."""
         start = values = 0
         for position, row in enumerate(self.rows[:30]):
             after_gap = position > 0 and not self.rows[position - 1].filled()
@@ -190,7 +190,10 @@ class _Head:
 
 
 def find_header(rows: Sequence[Row], given: range | None, name: str) -> Header:
-    """`rows` reach well past the header. `given` holds the numbers of its rows, if known."""
+    """Find the header among a file's first rows, and name the columns from it.
+
+    `rows` reach well past the header. `given` holds the numbers of its rows, if known.
+    """
     if not any(row.filled() for row in rows):
         raise InputError(f"{name} is empty. Check the export.")
     if given is not None:

@@ -93,7 +93,7 @@ def _cells(line: str, header: str) -> list[str]:
 
 
 def refuse_fixed_width(head: Sequence[str], name: str) -> None:
-    """Raises if lines with no delimiter are columns that only their positions tell apart."""
+    """Refuse lines with no delimiter whose columns only their positions tell apart."""
     filled = [line.rstrip() for line in head if line.strip()]
     body = filled[len(filled) // 2 :]
     if len(filled) < 2 or any(re.search(r"\D,|,\D", line) for line in body):

@@ -28,7 +28,7 @@ class Row(NamedTuple):
 
 
 def is_number(cell: str) -> bool:
-    """Roughly: enough to tell data from names, and never used to read a value."""
+    """Whether a cell looks like a number. It tells data from names, and never reads a value."""
     cell = cell.strip()
     return len(cell) < 100 and _NUMBER.fullmatch(cell) is not None
 

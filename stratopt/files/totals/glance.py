@@ -20,7 +20,7 @@ _LEAST_EVIDENCE = 10.0
 
 
 def windows(count: int) -> list[slice]:
-    """Evenly spread, so that any half of the column holds one."""
+    """A few stretches of rows, evenly spread so that any half of the column holds one."""
     if count <= SHORT:
         return [slice(0, count)]
     starts = (window * (count - _WINDOW) // (_WINDOWS - 1) for window in range(_WINDOWS))

@@ -8,9 +8,10 @@ from .sums import running
 
 
 def with_running_totals(units: Ints, totals: Mask, marked: Mask | None) -> Mask:
-    """An outline sees only every other one, since each is a part of the next.
+    """The totals, together with the running totals among the other rows.
 
-    A row that equals the sum so far joins them if it is marked, or a later total bears it out.
+    An outline sees only every other running total, since each is a part of the next. A row that
+    equals the sum so far joins them if it is marked, or a later total bears it out.
     """
     excess = running(np.where(totals, 0, units))[:-1] - units
     found, doubtful, carried = totals.copy(), list[int](), 0

@@ -46,9 +46,10 @@ def find_totals(
     labelled: Mask | None = None,
     blanks: Sequence[Mask] = (),
 ) -> TotalRows | None:
-    """`columns` may show what marks the totals; `labelled` rows say that they are totals.
+    """Find a table's total rows from its columns of amounts; None if it shows none.
 
-    `blanks` are the rows without a label in some columns. Such totals may be few and far between.
+    `columns` may show what marks the totals; `labelled` rows say that they are totals. `blanks` are
+    the rows without a label in some columns. Such totals may be few and far between.
     """
     figures = {
         key: Amounts(whole_units(values), np.isnan(values)) for key, values in amounts.items()

@@ -32,7 +32,7 @@ def running(values: NDArray[Any]) -> Ints:
 
 
 def whole_units(values: Floats) -> Ints:
-    """In units of the column's last digit, so that sums are exact. Missing values are 0."""
+    """The values in units of the column's last digit, so that sums are exact. Blanks are 0."""
     finite = np.where(np.isfinite(values), values, 0.0)
     largest = float(np.abs(finite).max(initial=0.0))
     if largest < 1e-200:  # or there are no values
@@ -52,7 +52,7 @@ def _are_whole(values: Floats) -> bool:
 
 
 def find_sums(units: Ints, eligible: Mask, trusted: bool = False) -> Sums:
-    """Of each eligible row, the nearest run that it sums. A `trusted` row needs less to show it."""
+    """Find the nearest run that each eligible row sums. A `trusted` row may miss it by more."""
     sums, counts, size = running(units), running(units != 0), len(units) + 1
     order = np.argsort(sums, kind="stable")
     is_new = np.r_[True, np.diff(sums[order]) != 0]

@@ -72,7 +72,7 @@ def stata_name(name: str) -> str:
 
 
 def _variable(column: "pd.Series[Any]") -> "pd.Series[Any]":
-    """As one of Stata's types, and as text where a number would lose digits."""
+    """A column as one of Stata's types, and as text where a number would lose digits."""
     if column.dtype.kind == "M" and isinstance(column.dtype, np.dtype):
         return column
     if short_float(column):

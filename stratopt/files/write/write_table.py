@@ -126,7 +126,10 @@ def _delimited(table: pd.DataFrame, delimiter: str, conventions: Conventions) ->
 
 
 def _mark_beside_text(name: str, cells: list[Any], conventions: Conventions) -> str:
-    """Once stored numbers are text, their decimal mark decides how the text beside them reads."""
+    """The decimal mark with which to write numbers in a column that also has text.
+
+    Once stored numbers are text, their decimal mark decides how the text beside them reads.
+    """
     if not any(isinstance(cell, float | Decimal) for cell in cells):
         return "."
     text = text_cells(cells)
@@ -160,5 +163,8 @@ def _with_numbers(
 
 
 def _only_zeros_differ(written: "pd.Series[Any]") -> bool:
-    """12 beside 12.0 is one amount, but 1.1 beside 1.10 may be two codes."""
+    """Whether these spellings of numbers differ at most by a fraction of zeros.
+
+    12 beside 12.0 is one amount, but 1.1 beside 1.10 may be two codes.
+    """
     return bool(written.str.fullmatch(r"-?\d+([.,]0*|[.,]\d*[1-9])?").all())

@@ -53,7 +53,7 @@ def write_xlsx(table: pd.DataFrame, path: Path) -> None:
 
 
 def _is_number(cell: Any) -> bool:
-    """A spreadsheet rounds to 15 digits, which would change a longer identifier."""
+    """Whether to store a cell as a number. A spreadsheet would round one of over 15 digits."""
     if isinstance(cell, Decimal):
         return cell.is_finite() and len(cell.normalize().as_tuple().digits) <= 15
     return (
