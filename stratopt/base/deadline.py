@@ -5,7 +5,7 @@ import sys
 import time
 
 
-def _clock() -> float:
+def clock() -> float:
     """Seconds, less those that went on compiling or loading kernels."""
     compiling = sys.modules.get("stratopt_kernels.compile_clock")  # not imported: it loads Numba
     return time.monotonic() - (compiling.seconds() if compiling else 0.0)
@@ -34,7 +34,7 @@ class Deadline:
             return 0.0
         if not self.is_set:
             return math.inf
-        now = _clock()
+        now = clock()
         if self._start is None:
             self._start = now
         return self._seconds - (now - self._start)

@@ -43,34 +43,37 @@ def in_threads(
     errors: dict[int, BaseException] = {}
     waiting = enumerate(items)
 
-    def work() -> None:
+    def work(finished: threading.Event) -> None:
         while not errors and (entry := next(waiting, None)):
             try:
                 results[entry[0]] = function(entry[1])
             except BaseException as error:
                 errors[entry[0]] = error
+        finished.set()
 
+    # Events are waited for, since a join that Ctrl-C interrupts marks its thread as ended.
+    events = [threading.Event() for _ in range(min(workers, len(items)))]
     threads = [
-        threading.Thread(target=work, name="stratopt-worker", daemon=True)
-        for _ in range(min(workers, len(items)))
+        threading.Thread(target=work, args=(finished,), name="stratopt-worker", daemon=True)
+        for finished in events
     ]
     try:
         for thread in threads:
             thread.start()
-        for thread in threads:
-            while thread.is_alive():
+        for finished in events:
+            while not finished.is_set():
                 if watch is not None:
                     watch()
-                thread.join(_POLL_SECONDS)
+                finished.wait(_POLL_SECONDS)
     except BaseException as interruption:
         errors[-1] = interruption
         if deadline is not None:
             deadline.cancel()
         if watch is not None:
             watch()
-        for thread in threads:
-            if thread.ident is not None:
-                thread.join(_PARTING_SECONDS / len(threads))
+    for thread in threads:
+        if thread.is_alive():
+            thread.join(_PARTING_SECONDS / len(threads))
     if errors:
         raise errors[min(errors)]
     return results

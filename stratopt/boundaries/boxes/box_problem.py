@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stratopt.base.array_types import Ints, Mask
+from stratopt.base.deadline import clock
 from stratopt.base.errors import InfeasibleError
 from stratopt.base.formatting import counted
 from stratopt.boundaries.buckets.tallying import Tallied
@@ -26,6 +27,8 @@ from stratopt_kernels.trees import Cloud, describe_trees
 from .cloud import Frame, strides_of
 from .grid import Grid, fullest_tree
 from .lines import Lines
+
+_LONGEST_CHAIN = 16  # strata; a chain's top is regrown more freely, but its cuts move slowly
 
 Box = list[list[float | None]]  # the lower and upper cut on each axis; None where it has none
 
@@ -69,6 +72,14 @@ def _cloud_of(tallied: Tallied, ranks: Ints) -> Cloud:
     return Cloud(starts, np.ascontiguousarray(ranks[is_main]), moments)
 
 
+def _chain(first: int, count: int) -> list[tuple[int, int]]:
+    """The nodes of a tree of neighbouring strata: the boundary of each, and its strata below."""
+    if count < 2:
+        return []
+    below = 1 if count <= _LONGEST_CHAIN else count // 2
+    return [(first + below, below), *_chain(first, below), *_chain(first + below, count - below)]
+
+
 class BoxProblem(Problem):
     _BY_DOMAIN = (*Problem._BY_DOMAIN, "has_every_cut", "rank_counts")
 
@@ -81,11 +92,11 @@ class BoxProblem(Problem):
         counts: Ints | None = None,
     ) -> None:
         """`counts` are each domain's strata, if known: else, as many as a tree can hold."""
-        tallied, strides = frame.tallied(lines, settings), strides_of(lines)
-        numbers, strides = (
-            tallied.tallies["x_low"][0].astype(np.int64),
-            strides[:, tallied.parts // PARTS],
-        )
+        started = clock()
+        tallied = frame.tallied(lines, settings)
+        self.pass_seconds = clock() - started
+        numbers = tallied.tallies["x_low"][0].astype(np.int64)
+        strides = strides_of(lines)[:, tallied.parts // PARTS]
         ranks = (numbers % strides[1:] // strides[:-1]).T
         on_ranks = replace(settings, round_to=None)
         # Each stratifier by itself, whose designs are trees too.
@@ -111,11 +122,14 @@ class BoxProblem(Problem):
     def chains(self, axis: int, cuts: Ints) -> Ints:
         """The trees that make the same strata as some cuts of one stratifier."""
         single, trees = self.singles[axis], np.zeros_like(self.latest)
-        domain, node = np.nonzero(np.arange(cuts.shape[1]) < single.cut_counts[:, None] - 1)
-        trees[domain, CUT_WIDTH * node + AXIS], trees[domain, CUT_WIDTH * node + BELOW] = axis, 1
-        trees[domain, CUT_WIDTH * node + RANK] = single.table.x[
-            single.rows_at(cuts)[domain, node + 1] - 1
-        ]
+        for count in np.unique(single.cut_counts[single.cut_counts > 1]).tolist():
+            domains = np.flatnonzero(single.cut_counts == count)
+            boundaries, below = np.array(_chain(0, count)).T
+            rows = single.rows_at(cuts)[domains][:, boundaries]
+            nodes = np.zeros((*rows.shape, CUT_WIDTH), np.int64)
+            nodes[..., AXIS], nodes[..., BELOW] = axis, below
+            nodes[..., RANK] = single.table.x[rows - 1]
+            trees[domains, : nodes[0].size] = nodes.reshape(len(domains), -1)
         return trees
 
     def _fullest_trees(self) -> tuple[Ints, Ints]:

@@ -54,10 +54,15 @@ def _on_fine_lines(best: Incumbent, axis: int) -> TreeSearch:
     return search
 
 
+def _has_time_for_a_pass(best: Incumbent) -> bool:
+    assert isinstance(best.problem, BoxProblem)
+    return best.deadline.remaining() > best.problem.pass_seconds
+
+
 def _refined(best: Incumbent, axes: list[int]) -> Incumbent:
     """Fine lines on each stratifier in use. `axes` has first the one that does best alone."""
     main, *others = axes
-    if best.deadline.has_passed():
+    if not _has_time_for_a_pass(best):
         return best
     search = _on_fine_lines(best, main)
     search.try_single_axis(main, is_quick=False)
@@ -66,7 +71,7 @@ def _refined(best: Incumbent, axes: list[int]) -> Incumbent:
     for axis in [*others, main]:
         is_used = any(map(len, search.problem.ranks_cut(search.best.cuts, axis)))
         is_settled = axis == main and search.best.value >= first_value
-        if is_used and not (is_settled or best.deadline.has_passed()):
+        if is_used and not is_settled and _has_time_for_a_pass(search.best):
             search = _on_fine_lines(search.best, axis)
             search.improve(FEW_ROUNDS)
     if best.deadline.is_set:

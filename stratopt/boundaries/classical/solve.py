@@ -79,6 +79,8 @@ def _limit(domain: Domain) -> float:
 
 def _kozak(domain: Domain, starts: list[Ints]) -> DomainAnswer:
     settings, stages = domain.settings, domain.stages.copy()
+    if domain.number > 0 and settings.deadline.has_passed():  # hundreds of late searches add up
+        return DomainAnswer(_best(domain, starts), is_cut_short=True)
     if domain.target.name == "n":
         stages["cost"] = 1.0
     allowed = domain.allowed_cuts()

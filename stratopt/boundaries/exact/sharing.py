@@ -239,7 +239,7 @@ class _Sharing:
         last = np.floor(np.minimum(ranges["last"], ranges["floor"] + spare) / step * (1 + 1e-9))
         if (last < first).any():
             return None, np.inf
-        if (last - first).sum() > _MOST_OPTIONS:
+        if (last - first).sum() > _MOST_OPTIONS or self.deadline.has_passed():
             return None, lowest
         starts, domains, steps = options_between(first, last)
         lower = probes.lower(domains, steps * step)
