@@ -30,7 +30,7 @@ def _loss_text(loss: float) -> str:
 def _methods_text(table: pd.DataFrame) -> str:
     is_exact, loss = table["method"] == "exact", table["loss"]
     is_proven = _by_problem(table, is_exact & table["optimal"])
-    others = table.assign(is_best=is_proven & (loss <= TOLERANCE))[~is_exact]
+    others = table.assign(is_best=is_proven & (loss.abs() <= TOLERANCE))[~is_exact]
     by_method = others.groupby("method", sort=False)
     losses = by_method["loss"]
     columns = {
