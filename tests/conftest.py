@@ -17,6 +17,26 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--rehearsed", action="store_true", help="see tests/rehearsed.py")
+
+
+@pytest.fixture(scope="session")
+def unrehearsed(request):
+    if not request.config.getoption("--rehearsed", False):
+        return []
+    from .rehearsed import rehearse_and_watch
+
+    return rehearse_and_watch()
+
+
+@pytest.fixture(autouse=True)
+def needs_no_more_compiling(unrehearsed):
+    yield
+    found, unrehearsed[:] = "\n".join(unrehearsed), []
+    assert not found, f"Pass the usual types, or add a call to cli/rehearsals.py:\n{found}"
+
+
 def require(present, what):
     """Skip a test that needs something from outside the project, but never in CI."""
     if not present:

@@ -180,7 +180,8 @@ def test_a_second_process_compiles_nothing_until_any_kernel_changes(tmp_path):
     command = "-m", "stratopt", "allocate", EXAMPLE, "--stratum", "crop", "--y", "area", "--n", 30
 
     def compiles():
-        return "Compiling" in process(*command, PYTHONPATH=str(tmp_path)).stderr
+        told = process(*command, PYTHONPATH=str(tmp_path), NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+        return "`stratopt compile` compiles them all" in told.stderr
 
     assert [compiles(), compiles()] == [True, False]
     with (tmp_path / "stratopt_kernels/costs.py").open("a") as callee:

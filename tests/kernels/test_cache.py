@@ -1,7 +1,13 @@
+import os
+import platform
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
+from stratopt_kernels.disk_cache import writable_folder
 from stratopt_kernels.jit import kernel
 
 
@@ -29,3 +35,37 @@ def test_a_save_that_fails_after_the_index_does_not_serve_other_code(tmp_path, m
     assert compiled_anew()(np.array([7])) == 7
     mended = compiled_anew()
     assert (mended(np.array([7])), sum(mended.stats.cache_hits.values())) == (7, 1)
+
+
+ON_A_PROCESSOR = """
+import sys
+import llvmlite.binding
+llvmlite.binding.get_host_cpu_name = lambda: sys.argv[1]
+import numpy as np
+from stratopt_kernels.extremes import add_extremes
+add_extremes(np.ones(1), np.zeros(1, np.int64), np.zeros((1, 3)))
+print(sum(add_extremes.stats.cache_hits.values()), end="")
+"""
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="It names processors of x86")
+@pytest.mark.parametrize(("chosen", "hits"), [({}, "00"), ({"NUMBA_CPU_NAME": "generic"}, "01")])
+def test_generic_code_serves_another_processor(tmp_path, monkeypatch, chosen, hits):
+    monkeypatch.delenv("NUMBA_CPU_NAME", raising=False)
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), **chosen}
+    commands = ([sys.executable, "-c", ON_A_PROCESSOR, name] for name in ("nocona", "k8"))
+    assert "".join(subprocess.check_output(k, env=environment, text=True) for k in commands) == hits
+
+
+def test_a_chosen_folder_is_still_read_when_no_folder_can_be_written(tmp_path, monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    compiled_anew()(np.array([7]))
+
+    def refuse(**_):
+        raise PermissionError("Read-only file system")
+
+    monkeypatch.setattr("tempfile.TemporaryFile", refuse)  # with which Numba tries a folder
+    assert writable_folder() is None
+    later = compiled_anew()
+    assert (later(np.array([7])), sum(later.stats.cache_hits.values())) == (7, 1)
+    assert later(np.array([1.5])) == 1.5
