@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from stratopt.base.array_types import Floats, Ints
+from stratopt.frames.ordering import read_only
 from stratopt_kernels.extremes import add_extremes
 
 
 def summarise(x: Floats, stratum: Ints, count: int) -> Floats:
     """Three rows: each stratum's total, least and greatest value."""
     found = np.tile([0.0, np.inf, -np.inf], (count + 1, 1))
-    add_extremes(x, stratum, found)
+    add_extremes(read_only(x), stratum, found)
     return found[1:].T  # stratum 0 holds the rows that were dropped
 
 

@@ -4,7 +4,10 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
+import pytest
 
+import stratopt as so
 from stratopt_kernels.jit import kernel
 
 from ..conftest import ROOT
@@ -41,3 +44,47 @@ def test_the_watch_sees_a_new_signature_from_the_library_alone():
     assert not unrehearsed
     call(values[::2])
     assert len(unrehearsed) == 1
+
+
+def frozen(values):
+    values = values.copy()
+    values.flags.writeable = False
+    return values
+
+
+LAYOUTS = {
+    "writable": np.array,
+    "frozen": frozen,
+    "strided": lambda values: np.repeat(values, 2)[::2],
+    "integers": lambda values: values.astype(np.int32),
+}
+
+
+def designs_and_samples(layout):
+    x, y = np.exp(np.random.default_rng(0).normal(4, 1, (2, 200))).round()
+    x, y, count, group = map(layout, (x, x + y, 1.0 + np.arange(200) % 3, np.arange(200.0) % 2))
+    columns = {"x": x, "y": y, "count": count, "group": group, "id": np.arange(200)}
+    frame, asked = pd.DataFrame(columns, copy=False), {"strata": 3, "n": 40}
+    on_values = [
+        so.stratify(x, **asked),
+        so.stratify(x, y=y, **asked),
+        so.stratify(x, method="lh", **asked),
+        so.stratify(x, boundaries=layout(np.array([30.0, 90.0])), n=40),
+        so.stratify(x, round_to=layout(np.arange(10.0, 300, 10)), **asked),
+    ]
+    on_frame = [
+        so.stratify_domains(frame, "x", "group", **asked),
+        so.stratify(frame, ["x", "y"], strata=2, cv={"x": 0.1, "y": 0.1}),
+        so.allocate(frame, "group", y="y", n=40),
+    ]
+    weighted = [so.stratify(x, weight=count, method=name, **asked) for name in ("exact", "kozak")]
+    samples = [so.select(x, design, seed=1) for design in on_values]
+    samples += [so.select(frame, design, seed=1, id="id") for design in on_frame]
+    variances = [design.variance for design in (*on_values, *on_frame, *weighted)]
+    return variances, [sample.index.tolist() for sample in samples]
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_an_array_s_layout_changes_nothing(layout):
+    """Numba compiles a kernel anew for each layout, which --rehearsed would show here."""
+    assert designs_and_samples(LAYOUTS[layout]) == designs_and_samples(np.array)
