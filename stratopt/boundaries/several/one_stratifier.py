@@ -28,6 +28,8 @@ _COARSE_ROUNDS = 8  # at each of those; more give better first prices, for their
 # error, and double its time.
 _ROUND_ARCS = 1e5, 1.5e6, 1.5e6, 1.5e6
 _LEAST_ARCS, _MOST_ARCS = 30, 2.5e5  # for each stratum of a domain; and for a domain, to fit memory
+_WIDER = 3, 9, 27, 81  # times the arcs of a round, in the further ones that a time limit allows
+_WIDEST = 6  # times _MOST_ARCS in those: about 600 MB for each thread
 _BEAM = 0.05  # the share of those arcs that still look for a design once the bound is settled
 _ARC_WORK = 6  # making an arc takes as long as pricing it so many times
 _SLACK = 0.02  # of the cost: prices that add up to less may stand for limits that do not bind
@@ -41,6 +43,13 @@ class Descent(NamedTuple):
     cuts: Ints
     doubted: Ints  # the open buckets that kept the bound from rising
     work: float
+
+
+class _Promise(NamedTuple):
+    """How much higher a bound another round may give."""
+
+    by_prices: float  # at the prices that the pool now has
+    by_arcs: float  # if it dropped no arcs for want of room
 
 
 def descend(graph: CutGraph, weights: Floats, known: Floats, most_arcs: Floats) -> Descent:
@@ -107,16 +116,15 @@ class Opening:
             units = self.problem.padded(best.sized.units)
             self.mass = row_masses(self.problem, best.cuts, units, best.weights(pool.prices))
 
-    def _descend(self, arcs: float) -> float:
-        """One round at the pool's prices. Returns how much higher a bound the next ones promise."""
+    def _descend(self, arcs: float, most_in_domain: float = _MOST_ARCS) -> _Promise:
+        """One round at the pool's prices, which keeps about so many `arcs` at each level."""
         best, pool, problem = self.best, self.pool, self.problem
         prices = pool.prices
         weights = best.weights(prices)
         known = pool.priced(weights)
-        shares = np.sqrt(known) / (
-            np.sqrt(known).sum() or 1.0
-        )  # which makes the errors add up least
-        most_arcs = np.clip(arcs * shares, _LEAST_ARCS * problem.cut_counts, _MOST_ARCS)
+        roots = np.sqrt(known)  # arcs in proportion to these make the errors add up least
+        shares = roots / (roots.sum() or 1.0)
+        most_arcs = np.clip(arcs * shares, _LEAST_ARCS * problem.cut_counts, most_in_domain)
 
         def descend_share(share: int) -> Descent:
             rows, part = self.shares[share]
@@ -130,8 +138,14 @@ class Opening:
         if (bound := self._bound(np.concatenate(lengths), prices)) >= best.bound - best.step:
             best.prices, self.doubted = prices, list(doubted)
         best.raise_bound(bound)
+        reached = priced_bound(pool.priced(weights).sum(), prices)
         promised = priced_bound(pool.priced(best.weights(pool.prices)).sum(), pool.prices)
-        return promised - priced_bound(pool.priced(weights).sum(), prices)
+        dropped = reached - priced_bound(np.concatenate(lengths).sum(), prices)
+        return _Promise(by_prices=promised - reached, by_arcs=dropped)
+
+    def _is_worth_a_round(self, promised: float) -> bool:
+        best = self.best
+        return promised >= _WORTH_A_ROUND * (best.ceiling + best.step - best.bound)
 
     def _bound(self, lengths: Floats, prices: Floats) -> float:
         """The bound from each domain's least priced cost.
@@ -175,15 +189,26 @@ class Opening:
         for levels in _COARSE_LEVELS:
             if not (best.value < np.inf and best.deadline.has_passed()):
                 self._price_coarsely(levels)
+        promise = _Promise(0.0, 0.0)
         for round_, arcs in enumerate(_ROUND_ARCS[:1] if is_quick else _ROUND_ARCS):
             if best.is_proven or (round_ and best.is_spent(np.inf)):
                 break
-            promised = self._descend(arcs)
-            if round_ and promised < _WORTH_A_ROUND * (best.ceiling + best.step - best.bound):
+            promise = self._descend(arcs)
+            if round_ and not self._is_worth_a_round(promise.by_prices):
                 break
-        if (
-            (doubts := self.problem.population.doubts) is not None
-            and self.doubted
-            and not best.is_proven
-        ):
+        doubts = self.problem.population.doubts
+        if doubts is not None and self.doubted and not best.is_proven:
             doubts.wanted[np.concatenate(self.doubted)] = True
+        if best.deadline.is_set and not is_quick and (doubts is None or not doubts.wanted.any()):
+            self._widen(promise)
+
+    def _widen(self, promise: _Promise) -> None:
+        """Rounds with more and more arcs, while the dropped ones are much of the gap."""
+        best = self.best
+        for times in _WIDER:
+            if best.is_proven or not self._is_worth_a_round(promise.by_arcs):
+                return
+            is_widest = len(best.cuts) == 1 and times > 3 * _WIDEST  # one domain has all the arcs
+            if is_widest or best.is_spent(np.inf):
+                return
+            promise = self._descend(times * _ROUND_ARCS[-1], min(times, _WIDEST) * _MOST_ARCS)
