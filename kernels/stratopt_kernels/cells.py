@@ -4,6 +4,7 @@ A float's key is a whole number that orders as the float does. A cell is a run o
 same leading bits, and within it the values are evenly spaced.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,6 +95,8 @@ def _load_ahead(_: Any, values: Any, position: Any) -> Any:
     return types.void(values, position), generate
 
 
+_count: Callable[..., None]
+_prefetch: Callable[..., None]
 if config.DISABLE_JIT:  # plain Python cannot call an intrinsic
     _count, _prefetch = _count_plainly, lambda values, position: None
 else:
@@ -128,13 +131,14 @@ def count_all(values: Floats, shift: np.uint64, pages: Records, table: Records) 
 
 @inline
 def _mark(ranges: Ranges, value: float) -> int:
+    """1 + the number of a range that may hold a value; 0 if surely none does."""
     place = np.float64(value).view(np.uint64) >> ranges.widest
     return int(ranges.marks[place & np.uint64(FILTER - 1)])
 
 
 @inline
 def _range_of(ranges: Ranges, value: float) -> int:
-    """Of a value that has a mark; -1 if it is in none."""
+    """The number of the range that holds a marked value; -1 if none does."""
     low, high, key, found = ranges.low, ranges.high, key_of(value), _mark(ranges, value) - 1
     if low[found] <= key <= high[found]:
         return found
@@ -149,6 +153,7 @@ def _range_of(ranges: Ranges, value: float) -> int:
 
 @step
 def _find_marked(block: Floats, ranges: Ranges, rows: Records) -> np.uint64:
+    """Fill `rows` with the positions of the values that have a mark, and return how many."""
     count = np.uint64(0)
     for i in range(len(block)):
         _prefetch(block, i + _AHEAD)

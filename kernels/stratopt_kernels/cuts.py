@@ -1,8 +1,6 @@
 """Which cuts are allowed: never inside a tie, and leaving every stratum large enough."""
 
-import numpy as np
-
-from .jit import Floats, Ints, Record, Records, inline, step
+from .jit import Floats, Ints, Record, Records, inline, plain_int, step
 from .segments import Rows, units_before
 
 
@@ -33,8 +31,7 @@ def cut_at_or_before(key: Floats, position: int) -> int:
     """Move a cut that lies inside a run of equal keys back to the run's start."""
     if position <= 0 or position >= len(key) or key[position - 1] != key[position]:
         return position
-    start = np.int64(0)  # for a plain 0, Numba would compile the callee twice
-    return _first_at_least(key, key[position], start, position)  # type: ignore[arg-type]
+    return _first_at_least(key, key[position], plain_int(0), position)
 
 
 @step

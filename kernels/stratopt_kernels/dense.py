@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Ints, inline, kernel, step
+from .jit import Floats, Ints, inline, kernel, plain_int, step
 from .prefix import centred_moments
 
 PROPORTIONAL, NEYMAN = 0, 1  # a stratum costs N S², or N S
@@ -133,5 +133,5 @@ def shortest_path(
         start_paths(prefix, strata),
         StratumCost(root, float(ddof), float(min_size), factors),
     )
-    extend_paths(paths, rule, np.int64(0), count)
+    extend_paths(paths, rule, plain_int(0), count)
     return trace_path(prefix, paths, rule, cuts)

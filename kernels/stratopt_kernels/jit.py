@@ -24,6 +24,9 @@ Records: TypeAlias = Any  # a structured array
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# For a whole-number constant that is passed on. Given a bare one, Numba compiles the callee again.
+plain_int = cast(Callable[[int], int], np.int64)
+
 # fastmath is stated because a callee that is silent about it inherits its caller's.
 _COMMON: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 # Without the runtime, passing an array costs no atomic reference count.
@@ -32,7 +35,7 @@ _INNER: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True, "_nrt": False, 
 
 def _cached(function: F, nogil: bool) -> F:
     if numba.config.DISABLE_JIT:  # compiled code, too, wraps around and divides by zero in silence
-        return cast(F, np.errstate(all="ignore")(function))
+        return np.errstate(all="ignore")(function)
     # Numba names cache files after __qualname__ and watches only the function's own file.
     function.__qualname__ += f"_{SOURCES_DIGEST}"
     compiled = numba.njit(nogil=nogil, **_COMMON)(function)

@@ -57,9 +57,8 @@ WIDE_JUMP = 12
 # The work allowed to an exact pass: that of about ten rounds. More lets it finish on wider blocks,
 # and wastes more when it does not.
 LEAST_EFFORT, EFFORT_PER_ARC = 4e3, 40.0
-EFFORT_SHARES = (
-    50  # with no block to halve but a fork to fall back on, it gets 1 / this of the rest
-)
+# With no block to halve but a fork to fall back on, it gets one of so many shares of the work left.
+EFFORT_SHARES = 50
 
 
 class Jobs(NamedTuple):

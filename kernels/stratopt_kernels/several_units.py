@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .costs import best_units
-from .jit import Floats, Ints, Records, allocating, inline, kernel, step
+from .jit import Floats, Ints, Records, allocating, inline, kernel, plain_int, step
 from .records import record_type
 
 SAMPLE = record_type(
@@ -253,7 +253,7 @@ def round_units(
         return False
     _drop_unneeded(loads, samples, used, worth)
     if count <= _SWAP_STRATA:
-        _save_by_swaps(loads, samples, np.int64(0), count, used, worth, kept)
+        _save_by_swaps(loads, samples, plain_int(0), count, used, worth, kept)
     else:
         for d in range(len(domain_starts) - 1):
             first, last = domain_starts[d], domain_starts[d + 1]

@@ -8,7 +8,7 @@ import numpy as np
 
 from .allocation import BUDGET, PRICED, VARIANCE, allocate_shares, totals
 from .incumbent import LEEWAY
-from .jit import Floats, Ints, Records, inline, kernel, step
+from .jit import Floats, Ints, Records, inline, kernel, plain_int, step
 from .records import record_type
 
 # What one search showed. V(m) >= bound - price * m for every m up to `cap`: a search at a price
@@ -17,8 +17,8 @@ PROBE = record_type([(name, "f8") for name in ("price", "cap", "bound")])
 # The costs that a domain may have, and a bound on its least V(m) + price * m among them.
 RANGE = record_type([(name, "f8") for name in ("floor", "ceiling", "lowest", "first", "last")])
 
-_PRICE_RANGE = 1e-290, 1e290
-_PRICE_PRECISION = 1e-9
+_PRICE_RANGE = 1e-290, 1e290  # in which a price times a sample size is still a normal float
+_PRICE_PRECISION = 1e-9  # relative; finer tells closer designs apart, in more steps of bisection
 
 
 @kernel
@@ -31,7 +31,7 @@ def meet_limits(shares: Records, fixed: Floats, limits: Floats) -> None:
     for i in range(len(shares)):
         if limits[i] < np.inf:
             allowed = limits[i] * (1 + LEEWAY) - fixed[i]
-            allocate_shares(shares[i], np.int64(VARIANCE), allowed)
+            allocate_shares(shares[i], plain_int(VARIANCE), allowed)
             if totals(shares[i])[1] > allowed:
                 fixed[i] = np.inf
             for h in range(shares.shape[1]):
@@ -47,7 +47,7 @@ def _choose(
     for d in range(len(chosen)):
         values[d], best_cost, best_variance = np.inf, 0.0, 0.0
         for i in range(starts[d], starts[d + 1]):
-            allocate_shares(shares[i], np.int64(PRICED), price)
+            allocate_shares(shares[i], plain_int(PRICED), price)
             cost, variance = totals(shares[i])
             if variance + fixed[i] + price * cost < values[d]:
                 best_cost, best_variance = cost, variance + fixed[i]

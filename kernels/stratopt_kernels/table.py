@@ -6,12 +6,12 @@ import numpy as np
 
 from .costs import divisor_factor, noise_of
 from .cuts import fill_latest_cuts, repair
-from .jit import Floats, Ints, Record, Records, allocating, brief, inline, kernel, step
+from .jit import Floats, Ints, Record, Records, allocating, brief, inline, kernel, plain_int, step
 from .records import record_type
 from .segments import Rows, fill_tree, merge, nothing, segment
 
 MAIN, ABOVE, CERTAIN, PARTS = range(4)  # part p of domain d has the number PARTS * d + p
-FIRST = np.int64(0)  # the first variable; for a plain 0, Numba would compile callees twice
+FIRST = plain_int(0)  # the first variable
 
 # `spread` is N S². Every figure but the two sizes allows for the stage's survival rate.
 STRATUM = record_type(

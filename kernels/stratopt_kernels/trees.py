@@ -20,7 +20,7 @@ from .boxes import (
     two_parts,
 )
 from .hashing import scramble
-from .jit import Floats, Ints, Record, Records, allocating, inline, kernel, step
+from .jit import Floats, Ints, Record, Records, allocating, inline, kernel, plain_int, step
 from .segments import MOMENTS, load, merge, store
 
 # The columns of a cell's sums, with every variable scaled by the root of its price. After them
@@ -63,7 +63,7 @@ def describe_trees(
         if counts[d] == 0:
             continue
         for cell in range(cloud.starts[d], cloud.starts[d + 1]):
-            h = _leaf(trees[j], np.int64(0), counts[d], cloud.ranks[cell])
+            h = _leaf(trees[j], plain_int(0), counts[d], cloud.ranks[cell])
             for variable in range(len(out)):
                 added = load(cloud.moments[variable, cell])
                 store(strata[h, variable], merge(load(strata[h, variable]), added))

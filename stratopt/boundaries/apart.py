@@ -58,7 +58,7 @@ def _answer_of(found: Solution, target: Limit) -> DomainAnswer:
 
 
 def find_cuts(domain: Domain) -> DomainAnswer:
-    """By the search or rule that the settings ask for. Only the joint search gives sample sizes."""
+    """Cut one domain by the method asked for. Only the joint search gives sample sizes too."""
     settings, target = domain.settings, domain.target
     if domain.problem.population.domains.names:
         strata = domain.strata_at(domain.latest)

@@ -97,7 +97,7 @@ def round_keys(x: Floats, settings: Settings) -> Floats:
 
 
 def _check_parts(title: str, largest: Floats) -> None:
-    """`largest` is the greatest absolute value in each part that has any rows."""
+    """Refuse values too large or small to square. `largest` has each part's greatest in size."""
     check_magnitude(title, 0.0, largest.max())
     check_magnitude(title, 0.0, largest.min(where=largest > 0, initial=1.0))
 

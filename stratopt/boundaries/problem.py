@@ -146,7 +146,7 @@ class Problem:
 
     @property
     def strata_asked(self) -> Ints:
-        """For each domain, before it is given fewer."""
+        """The number of strata asked for in each domain, which may then be given fewer."""
         return np.array([settings.strata for settings in self.variants])[self._first_variant]
 
     def set_strata(self, counts: Ints, is_loose: Mask | None = None) -> None:
@@ -214,7 +214,7 @@ class Problem:
 
     @cached_property
     def latest_moments(self) -> NDArray[Any]:
-        """Those of one valid design, for totals that do not depend on the cuts."""
+        """The moments of one valid design, for totals that do not depend on the cuts."""
         return self.moments(self.latest)
 
     @cached_property

@@ -18,7 +18,7 @@ ANY_ROW = 2**62  # as the last row at which a stratum may start
 def _stage(
     settings: Settings, h: int, kind: int, parts: int = 0, is_certain: bool = False
 ) -> Stage:
-    """With the rates of stratum h. It is cut from the main part, unless it is whole `parts`."""
+    """A stage with stratum h's rates. It is cut from the main part, unless it is whole `parts`."""
     cost, response, survival = (
         rate[h] if isinstance(rate, Sequence) else rate for rate in settings.per_stratum().values()
     )
@@ -62,7 +62,7 @@ def whole_stage(settings: Settings, is_certain: bool) -> Stage:
 
 
 def with_fewer_strata(settings: Settings, strata: int, **changes: Any) -> Settings:
-    """For a domain that cannot hold them all. It keeps the top strata's costs and rates."""
+    """The settings for a domain with room for fewer strata: it keeps the top ones' rates."""
 
     def top(rates: Any) -> Any:
         return rates[-strata:] if isinstance(rates, tuple) else rates

@@ -80,7 +80,7 @@ class Scale:
         return self.inverse([start - margin, stop + margin])
 
     def edges(self, values: Floats, bins: int) -> Floats:
-        """Of bins that are equally wide on this scale, with the extremes inside the outer ones."""
+        """The edges of bins equally wide on this scale, with the extremes inside the outer ones."""
         low, high = float(values.min()), float(values.max())
         if self.name == "linear" and high - low < 1e6 and (values == np.floor(values)).all():
             step = max(math.ceil((high - low + 1) / bins), 1)  # as many whole numbers in each

@@ -26,7 +26,7 @@ _NAMES = {
 
 
 def checked_backtest(table: Any) -> pd.DataFrame:
-    """From `backtest`, or from its file."""
+    """The table from `backtest` or from its file, with its figures checked to be numbers."""
     require_table(table, "backtest", ["period", "design", *_FIGURES])
     figures = {name: to_numbers(table[name], f"Column {name!r}") for name in _FIGURES}
     return pd.DataFrame(table.assign(**figures))

@@ -36,7 +36,10 @@ def _rest(whole: float, part: float) -> float:
 
 
 def book_section(design: Design, units: Matched | None, x: Any, whole_file: Any) -> str:
-    """`whole_file` is the frame before `where`, if that left rows out."""
+    """The section that reconciles the strata's totals with the frame.
+
+    `whole_file` is the frame before `where`, if that left rows out.
+    """
     table, name = StratumTable(design), x or design.settings.get("x")
     if units is None or units.x is None or units.weights is not None or table.count > _MOST_STRATA:
         return ""

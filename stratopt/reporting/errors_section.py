@@ -26,7 +26,7 @@ class Projection(NamedTuple):
 
 
 def _projection(table: pd.DataFrame, found: dict[str, Any], options: Any) -> Projection | None:
-    """From a total of errors, or of audited values against the book's."""
+    """The projected misstatement, from a total of errors or of audited values; else None."""
     rows = table[table["y"].astype(str) == found["y"]]
     if options.get("stat") != "total" or "by" in options or len(rows) != 1:
         return None

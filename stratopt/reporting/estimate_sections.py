@@ -92,7 +92,7 @@ def _with_numbers(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def estimate_rows(table: pd.DataFrame) -> list[dict[Any, Any]]:
-    """As JSON holds them."""
+    """A table of estimates as rows that JSON can hold."""
     return json_rows(_with_numbers(table))
 
 

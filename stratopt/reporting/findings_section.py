@@ -16,7 +16,7 @@ _NOT_COVERED = "Units that the design drops or never samples are not covered by 
 
 
 def _response(collected: dict[str, Any] | None) -> str:
-    """Among the units in scope; empty where all responded."""
+    """The response rate among the units in scope, as text; empty where all responded."""
     if collected is None:
         return ""
     counts = collected["response"]
@@ -41,7 +41,10 @@ def findings_section(
     collected: dict[str, Any] | None,
     warning: str,
 ) -> str:
-    """`warning` is about the report as a whole, and may be empty."""
+    """The section that sums up the results and the plan.
+
+    `warning` is about the report as a whole, and may be empty.
+    """
     kind = audit_sections if audit_sections.is_audit(design) else design_sections
     misstatements = projections(tables, design)
     return markup.section(

@@ -32,7 +32,7 @@ def notes(items: Iterable[str]) -> str:
 
 
 def facts(pairs: Mapping[str, str], style: str = "facts") -> str:
-    """Those that have a value."""
+    """An HTML list of names and values, without those that have no value."""
     items = (
         f"<div><dt>{escaped(k)}</dt><dd>{escaped(v)}</dd></div>" for k, v in pairs.items() if v
     )

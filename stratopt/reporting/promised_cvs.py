@@ -61,7 +61,7 @@ def _variables(planned: list[Any], estimated: list[str]) -> dict[Any, list[str]]
 
 
 def promises(design: Design, tables: Sequence[Estimates]) -> tuple[list[Promise], int]:
-    """Those that have an estimate, the worst first, and the number that have none."""
+    """The promised CVs that have an estimate, the worst first; and how many have none."""
     achieved: dict[tuple[str, DomainKey], float] = {}
     for y, domain, cv in _achieved(tables):
         achieved.setdefault((y, domain), cv)

@@ -67,7 +67,7 @@ def _draw_command(record: dict[str, Any], source: FrameFile, out: str, collected
 def _later_commands(
     record: dict[str, Any] | None, source: FrameFile, estimates: Sequence[Estimates]
 ) -> list[str]:
-    """Those after the design's. None of them writes over a file that holds the answers."""
+    """The commands that follow the design's. None writes over a file that holds the answers."""
     workings = [estimate.workings for estimate in estimates if estimate.workings is not None]
     collected = next(
         filter(None, (working.get("collected") for working in [*workings, record or {}])), None
@@ -105,7 +105,7 @@ def reproduction(
     record: dict[str, Any] | None,
     estimates: Sequence[Estimates],
 ) -> str:
-    """In place of a recipe, the reason why there is none."""
+    """The section on how to repeat the work. `recipe` may be the reason why there is none."""
     later, command = _later_commands(record, source, estimates), None
     if isinstance(recipe, str):
         parts = [markup.paragraph(f"No command can be given for this design, because {recipe}.")]

@@ -163,7 +163,7 @@ def _collected(checked: Checked) -> dict[str, Any] | None:
 
 
 def _later_sections(subject: Subject, checked: Checked) -> list[str]:
-    """Those on the draw and the fieldwork. They leave out the notices that were shown before."""
+    """The sections on the draw and the fieldwork, without the notices shown before."""
     design, record, parts = subject.design, checked.record, []
     shown = {*design.notices, *estimate_notices(checked.estimates)}
 

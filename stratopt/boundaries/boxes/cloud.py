@@ -43,7 +43,7 @@ class _ByAxis(NamedTuple):
 
 
 def _on_axis(split: Split, axis: int) -> Split:
-    """With one stratifier as the size variable, and no study variables."""
+    """The units with one stratifier as their size variable, and no study variables."""
     roles = {"x": f"x{axis}", "weight": "weight", "certainty": "certainty"}
     roles = {role: source for role, source in roles.items() if source in split.units.columns}
     columns = {role: split.units.columns[source] for role, source in roles.items()}
@@ -133,7 +133,7 @@ class Frame(NamedTuple):
 
 
 def strides_of(lines: Sequence[Lines]) -> Ints:
-    """By axis and then by domain. The last row is the number of cells."""
+    """The step in a cell's number, by axis and domain. The last row is the number of cells."""
     counts = [np.maximum(np.diff(axis.starts), 1) for axis in lines]
     return np.cumprod([np.ones_like(counts[0]), *counts], axis=0)
 

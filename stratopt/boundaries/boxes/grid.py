@@ -71,7 +71,7 @@ class Grid:
         return float(self.best[-1, -1])
 
     def best_tree(self, count: int) -> Ints:
-        """Of so many strata, at the last prices."""
+        """The best tree of so many strata, at the last prices."""
         tree = np.zeros(CUT_WIDTH * (count - 1), np.int64)
         trace_tree(self.lattice, self.best, self.lines, count, tree)
         return tree

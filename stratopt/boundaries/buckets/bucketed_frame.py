@@ -155,7 +155,10 @@ def _first_pass(
 def bucket_array(
     units: Units, variables: Sequence[Variable], settings: Settings
 ) -> BucketedFrame | None:
-    """None where a sort is the better way, or the only one. Missing values are still in."""
+    """Put units in memory into buckets; None where a sort is the better way, or the only one.
+
+    Missing values are still in `units`.
+    """
     is_plain = len(units.columns) == 1 and variables[0].model is None
     least_rows = min(max(FEWEST_ROWS, ROWS_PER_CUBE_OF_STRATA * settings.strata**3), MANY_ROWS)
     is_counted = variables[0].model is None and "weight" not in units.columns
@@ -178,7 +181,7 @@ def bucket_array(
 def bucket_pieces(
     passes: OverPieces, variables: Sequence[Variable], settings: Settings
 ) -> BucketedFrame | None:
-    """None where the frame is so small that its columns had better be gathered in memory."""
+    """Put a frame in pieces into buckets; None if it is small enough to gather in memory."""
     tallier, first = _first_pass(passes, variables, settings, FINE)
     if fits_memory(first):
         return None

@@ -67,7 +67,7 @@ def _emptied(table: NDArray[np.uint64], spacing: Spacing, digest: int) -> Tallie
 
 
 def _counted(x: Floats, spacing: Spacing, pages: int) -> Tallied | None:
-    """None if the values span more pages."""
+    """Count values into cells, in a table of so many pages; None if they span more."""
     if isinstance(spacing, Ranges):
         table = used = _table(int((spacing.origin + (spacing.high >> spacing.shift))[-1]) + 1)
     else:

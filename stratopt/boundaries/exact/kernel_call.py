@@ -207,7 +207,7 @@ class Search:
 
     @property
     def rows(self) -> Rows:
-        """With only those buckets open that may still hide a better cut."""
+        """The domain's rows, with only those buckets open that may still hide a better cut."""
         return self.domain.main.rows._replace(buckets=self._searches.table.buckets[0])
 
     def _resume(self, goal: int) -> None:

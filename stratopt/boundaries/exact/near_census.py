@@ -31,7 +31,7 @@ def _applies(search: Search, left_out: int) -> bool:
 
 
 def close_near_census(search: Search, found: Solution) -> Solution:
-    """`found` is what the search for the least variance with n units gave."""
+    """Try to prove or improve `found`, the best design known for an n that is nearly N."""
     domain, count = search.domain, len(search.stages)
     left_out = int(domain.size) - int(search.limit)
     if found.bound >= found.variance * (1 - TOLERANCE) or not _applies(search, left_out):

@@ -29,7 +29,7 @@ class Probes:
         self.shares, self.fixed = np.empty((0, width), SHARE), np.empty(0)
 
     def _shares_of(self, domains: Ints, cuts: Ints) -> tuple[NDArray[Any], Floats, Floats]:
-        """Also the variance that no sample removes, and the most that the domain may have."""
+        """These designs' SHAREs, the variance that no sample removes, and the most allowed."""
         problem = self._problem
         strata = strata_of(problem.stages[domains], problem.moments(cuts, domains)[0], 0.0)
         shares = np.zeros(strata.size.shape, SHARE)

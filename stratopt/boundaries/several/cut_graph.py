@@ -89,12 +89,12 @@ class CutGraph:
         return replace(self, arrays=new._replace(arcs=new.arcs[: new.arc_starts[-1]]))
 
     def halved(self, is_kept: Mask | None = None, most_arcs: float = np.inf) -> "CutGraph | None":
-        """With each block on a kept arc in halves. None if none can be, or they are too many."""
+        """The kept arcs with their blocks halved. None if none can be, or the arcs are too many."""
         is_kept = np.ones(self.size, np.bool_) if is_kept is None else is_kept
         return self._following(is_kept, True, most_arcs)
 
     def kept(self, is_kept: Mask | None = None) -> "CutGraph":
-        """With only these arcs, and of those only the ones that can hold a stratum."""
+        """The graph of those of these arcs that can hold a stratum."""
         is_kept = np.ones(self.size, np.bool_) if is_kept is None else is_kept
         graph = self._following(is_kept, False, np.inf)
         assert graph is not None
@@ -103,7 +103,7 @@ class CutGraph:
         return graph
 
     def at_first_cuts(self) -> "CutGraph":
-        """With each block as its first cut alone, so that every path is a design."""
+        """The graph with each block shrunk to its first cut, so that every path is a design."""
         blocks = self.arrays.blocks.copy()
         blocks["hi"] = blocks["lo"]
         return replace(self, arrays=self.arrays._replace(blocks=blocks)).kept()
@@ -132,13 +132,13 @@ class CutGraph:
         return np.asarray((start <= left) & (left < stop))
 
     def parted_by_cut(self, domain: int, boundary: int, cut: float) -> list["CutGraph"]:
-        """With a boundary's block starting at or before a cut, and after it."""
+        """Fork in two: a boundary's block starts at or before a cut, or it starts after it."""
         is_other = ~self.leaving(domain, boundary)
         is_early = self.arrays.blocks["lo"][self.arrays.arcs["left"]] <= cut
         return [self.kept(is_other | is_early), self.kept(is_other | ~is_early)]
 
     def parted_by_units(self, domain: int, stratum: int, units: float) -> list["CutGraph"]:
-        """With at most this many units in a stratum, and with more."""
+        """Fork in two: a stratum samples at most this many units, or it samples more."""
         is_inside, parts = self.leaving(domain, stratum), []
         for name, limit, tighter in (("most", units, np.minimum), ("least", units + 1, np.maximum)):
             arcs = self.arrays.arcs.copy()
