@@ -1,9 +1,11 @@
 """Slow, obviously right versions of everything that the kernels do."""
 
+import functools
 import itertools
 import math
 from fractions import Fraction
 
+import numba
 import numpy as np
 
 MASK = 2**64 - 1
@@ -77,7 +79,9 @@ def designs(x, y=None, noise=None, certainty=None, **o):
     above = ~certain & (x > limit if upper else x >= limit)
     rest = np.flatnonzero(~certain & ~above)
 
+    @functools.cache  # many designs share a stratum
     def describe(rows, h, whole):
+        rows = np.array(rows)
         p = _at(o.get("survival", 1.0), h)
         error = p * noise[rows] + p * (1 - p) * y[rows] ** 2
         spread = variance(p * y[rows], o.get("ddof", 1)) + error.mean()
@@ -94,7 +98,8 @@ def designs(x, y=None, noise=None, certainty=None, **o):
             allowed = allowed * (low // allowed + np.arange(3))
         return any(low <= b < high if upper else low < b <= high for b in allowed)
 
-    aside = [describe(np.flatnonzero(m), strata - 1, True) for m in (above, certain) if m.any()]
+    apart = [tuple(np.flatnonzero(mask)) for mask in (above, certain) if mask.any()]
+    aside = [describe(rows, strata - 1, True) for rows in apart]
     count = strata - 1 if above.any() else strata
     ways = [(0, *cuts) for cuts in stratifications(x[rest], count)]
     if o.get("take_none"):
@@ -109,7 +114,8 @@ def designs(x, y=None, noise=None, certainty=None, **o):
             continue
         left_out = _at(o.get("survival", 1.0), 0) * y[rest[: cuts[1]]].sum()
         first_whole = strata - o.get("take_all", 0)
-        parts = [describe(rows, h, h >= first_whole) for h, rows in enumerate(groups)] + aside
+        parts = [describe(tuple(rows), h, h >= first_whole) for h, rows in enumerate(groups)]
+        parts += aside
         total = left_out + sum(total for _, total in parts)
         for cost, error in combine(options for options, _ in parts).items():
             yield cost, error + (o.get("bias_penalty", 1.0) * left_out) ** 2, total
@@ -124,19 +130,28 @@ def best(candidates, n=None, budget=None, cv=None):
     return min(met, key=lambda pair: pair[1], default=None)
 
 
+@numba.njit
+def _add_stratum(before, after, options):
+    """Lower after[strata, units used] by one more stratum, with each of its (units, variance)."""
+    for units, added in options:
+        for h in range(len(before) - 1):
+            for used in range(before.shape[1] - int(units)):
+                place = h + 1, used + int(units)
+                after[place] = min(after[place], before[h, used] + added)
+
+
 def joint_optimum(x, strata, n, ddof=1):
-    """The recursion over (stratum, cut, units used), for populations too large to enumerate."""
+    """The recursion over (cut, stratum, units used), for populations too large to enumerate."""
     x = np.sort(x)
     cuts = [0, *(np.flatnonzero(np.diff(x)) + 1), len(x)]
-    least = np.full((strata + 1, len(cuts), n + 1), np.inf)
+    least = np.full((len(cuts), strata + 1, n + 1), np.inf)
     least[0, 0, 0] = 0
     for j in range(1, len(cuts)):
         for i in range(j):
             values = x[cuts[i] : cuts[j]]
-            for m, added in sample_options(len(values), variance(values, ddof), 2, n):
-                reached = least[:-1, i, : n + 1 - int(m)] + added
-                np.minimum(least[1:, j, int(m) :], reached, out=least[1:, j, int(m) :])
-    return least[strata, -1, n]
+            if options := sample_options(len(values), variance(values, ddof), 2, n):
+                _add_stratum(least[i], least[j], np.array(options))
+    return least[-1, strata, n]
 
 
 def scramble(bits):
