@@ -11,7 +11,7 @@ from stratopt.base.progress import tell
 from stratopt.base.threads import in_threads
 from stratopt.boundaries.problem import strata_of
 from stratopt.boundaries.several.incumbent import Incumbent, priced_bound
-from stratopt.boundaries.several.pool import Pool, affordable_rounds, shares_of
+from stratopt.boundaries.several.pool import Pool, affordable_rounds, portions_of
 from stratopt.boundaries.several.prices import (
     Priced,
     Proposals,
@@ -42,7 +42,7 @@ class TreeSearch:
     def __init__(self, best: Incumbent) -> None:
         assert isinstance(best.problem, BoxProblem)
         self.best, self.problem = best, best.problem
-        self.pool, self.shares = Pool(best, best.cuts), shares_of(self.problem)
+        self.pool, self.portions = Pool(best, best.cuts), portions_of(self.problem)
         self.random = np.random.Generator(np.random.PCG64(0))
         self.single_values: list[float] = []  # of the best design on each stratifier alone
         self.grid_bound: tuple[float, list[int]] | None = None  # with the grid's cells
@@ -62,7 +62,7 @@ class TreeSearch:
                 described = part.cloud, part.stages, part.cut_counts, weights[trial][rows]
                 improve_trees(*described, boxes, seeds[trial, rows], found[trial][rows])
 
-        jobs = list(itertools.product(range(len(found)), self.shares))
+        jobs = list(itertools.product(range(len(found)), self.portions))
         settings = self.problem.settings
         in_threads(improve, jobs, settings.workers, settings.deadline)
         return found

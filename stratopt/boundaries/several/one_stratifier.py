@@ -1,7 +1,12 @@
 """A design and a bound for several limits on one stratifier. docs/algorithm.md has the method.
 
-At given prices, domains are independent. So each round finds every domain's best cuts at the
-prices, on threads, and the designs found so far then give the next prices.
+Prices on the limits become `weights` on each domain's cost and variances. At given weights, domains
+are independent, and the best cuts of each are a shortest path. So each round finds those paths, on
+threads, and the pool of designs found so far (pool.py) then gives the next prices.
+
+The first rounds try only a few fixed cuts. Each later one is a descent: it starts from one block
+for each boundary, and halves the blocks down to single cuts, which gives a bound as well as a
+design.
 """
 
 from collections.abc import Callable
@@ -18,7 +23,7 @@ from stratopt_kernels.several_paths import fit_rooms
 
 from .cut_graph import CutGraph, row_masses
 from .incumbent import Incumbent, priced_bound
-from .pool import Pool, affordable_rounds, shares_of
+from .pool import Pool, affordable_rounds, portions_of
 
 T = TypeVar("T")
 
@@ -30,10 +35,15 @@ _ROUND_ARCS = 1e5, 1.5e6, 1.5e6, 1.5e6
 _LEAST_ARCS, _MOST_ARCS = 30, 2.5e5  # for each stratum of a domain; and for a domain, to fit memory
 _WIDER = 3, 9, 27, 81  # times the arcs of a round, in the further ones that a time limit allows
 _WIDEST = 6  # times _MOST_ARCS in those: about 600 MB for each thread
-_BEAM = 0.05  # the share of those arcs that still look for a design once the bound is settled
+# The share of those arcs that still look for a design once a domain's bound is settled. More finds
+# better cuts, and takes longer.
+_BEAM = 0.05
 _ARC_WORK = 6  # making an arc takes as long as pricing it so many times
-_SLACK = 0.02  # of the cost: prices that add up to less may stand for limits that do not bind
-_WORTH_A_ROUND = 0.2  # of the gap: what new prices must promise
+# Shared limits whose prices add up to less than this share of the cost may not bind. More tries the
+# domains alone more often, and more often in vain.
+_NEGLIGIBLE_PRICES = 0.02
+# The share of the gap that another round must promise to close. Less gives a higher bound, later.
+_WORTH_A_ROUND = 0.2
 
 
 class Descent(NamedTuple):
@@ -59,6 +69,7 @@ def descend(graph: CutGraph, weights: Floats, known: Floats, most_arcs: Floats) 
     it is not among a domain's `most_arcs` best. The bound is then no higher than such a path.
     """
     problem, deadline = graph.problem, graph.problem.settings.deadline
+    # `dropped` is the least length of any path through an arc that is gone.
     lengths, dropped, cuts, work = np.zeros(len(known)), known, problem.latest.copy(), 0.0
     while True:
         paths, excess = graph.paths(weights)
@@ -66,6 +77,7 @@ def descend(graph: CutGraph, weights: Floats, known: Floats, most_arcs: Floats) 
         lengths = np.maximum(lengths, np.minimum(paths.length, dropped))
         is_found = paths.length < np.inf
         cuts[is_found] = paths.lo[is_found]
+        # A domain's room is the greatest excess that an arc may have, and stay.
         rooms = np.where(is_found, known - paths.length, -1.0)
         allowed = np.where(paths.length < dropped, most_arcs, _BEAM * most_arcs + _LEAST_ARCS)
         fit_rooms(excess, graph.arrays.arc_starts, allowed, rooms)
@@ -80,28 +92,33 @@ def descend(graph: CutGraph, weights: Floats, known: Floats, most_arcs: Floats) 
 
 
 class Opening:
-    """The rounds that give a design first, and then a bound."""
+    """The first phase of the search: rounds that find prices, a design and a bound."""
 
     def __init__(self, best: Incumbent, start: Ints) -> None:
         self.best, self.problem, self.pool = best, best.problem, Pool(best, start)
-        self.shares, self.mass, self.doubted = shares_of(self.problem), NONE, list[Ints]()
+        self.portions, self.mass, self.doubted = portions_of(self.problem), NONE, list[Ints]()
 
     def _on_threads(self, work: Callable[[int], T]) -> list[T]:
+        """`work` of the number of each portion of the domains."""
         settings = self.problem.settings
-        return in_threads(work, range(len(self.shares)), settings.workers, settings.deadline)
+        return in_threads(work, range(len(self.portions)), settings.workers, settings.deadline)
 
     def _price_coarsely(self, levels: int) -> None:
-        """Rounds on a few fixed cuts in each domain, which cost next to nothing."""
+        """Improve the prices and the design on a few fixed cuts: those of so many halvings.
+
+        That costs next to nothing, and gives no bound. The best design then sets `mass`, by which
+        later blocks are halved.
+        """
         best, pool = self.best, self.pool
 
-        def coarse_graph(share: int) -> CutGraph:
-            graph = CutGraph.first(self.shares[share][1], self.mass)
+        def coarse_graph(portion: int) -> CutGraph:
+            graph = CutGraph.first(self.portions[portion][1], self.mass)
             for _ in range(levels):
                 graph = graph.halved() or graph
             return graph.at_first_cuts()
 
-        def shortest_paths(share: int) -> tuple[Floats, Ints]:
-            paths = graphs[share].paths(weights[self.shares[share][0]])[0]
+        def shortest_paths(portion: int) -> tuple[Floats, Ints]:
+            paths = graphs[portion].paths(weights[self.portions[portion][0]])[0]
             return paths.length, paths.lo
 
         graphs = self._on_threads(coarse_graph)
@@ -117,7 +134,10 @@ class Opening:
             self.mass = row_masses(self.problem, best.cuts, units, best.weights(pool.prices))
 
     def _descend(self, arcs: float, most_in_domain: float = _MOST_ARCS) -> _Promise:
-        """One round at the pool's prices, which keeps about so many `arcs` at each level."""
+        """Descend in every domain at the pool's prices, with about so many `arcs` in all.
+
+        The designs found go to the pool and the incumbent, and the bound is raised.
+        """
         best, pool, problem = self.best, self.pool, self.problem
         prices = pool.prices
         weights = best.weights(prices)
@@ -126,12 +146,12 @@ class Opening:
         shares = roots / (roots.sum() or 1.0)
         most_arcs = np.clip(arcs * shares, _LEAST_ARCS * problem.cut_counts, most_in_domain)
 
-        def descend_share(share: int) -> Descent:
-            rows, part = self.shares[share]
+        def descend_portion(portion: int) -> Descent:
+            rows, part = self.portions[portion]
             graph = CutGraph.first(part, self.mass)
             return descend(graph, weights[rows], known[rows], most_arcs[rows])
 
-        lengths, cuts, doubted, work = zip(*self._on_threads(descend_share), strict=True)
+        lengths, cuts, doubted, work = zip(*self._on_threads(descend_portion), strict=True)
         best.work += _ARC_WORK * sum(work)
         pool.add(problem.domains, np.vstack(cuts))
         pool.offer()
@@ -157,9 +177,9 @@ class Opening:
         if not (best.step and is_local.any()):
             return priced_bound(lengths.sum(), prices)
         limits, domains = best.demands.pairs
-        paid = np.bincount(domains, (prices * is_local)[limits], len(lengths))
+        paid = np.bincount(domains, np.where(is_local, prices, 0.0)[limits], len(lengths))
         parts = lengths * (1 - LEEWAY) - paid * (1 + LEEWAY)
-        shared = best.weights(prices * ~is_local)[:, 1:]
+        shared = best.weights(np.where(is_local, 0.0, prices))[:, 1:]
         charges = np.multiply(shared, self._most_variances, where=shared > 0, out=0 * shared)
         costs = np.maximum(parts - charges.sum(axis=1) * (1 + LEEWAY), 0.0)
         whole = best.step * np.ceil(costs / best.step * (1 - 1e-11))
@@ -177,13 +197,15 @@ class Opening:
             return np.where(is_zero, 0.0, (1 + LEEWAY) / scales)
 
     def leaves_domains_apart(self) -> bool:
-        """Whether the shared limits are worth so little that each domain's own may settle it."""
+        """Whether the shared limits matter so little that solving each domain alone may do."""
         best = self.best
         shared = best.prices[~best.demands.is_local].sum()
-        return bool(shared <= _SLACK * best.value or best.gap_in_units <= 2 * len(best.cuts))
+        return bool(
+            shared <= _NEGLIGIBLE_PRICES * best.value or best.gap_in_units <= 2 * len(best.cuts)
+        )
 
     def run(self, is_quick: bool) -> None:
-        """If `is_quick`, only the first round is made."""
+        """Improve the incumbent and its bound. If `is_quick`, there is only one descent."""
         best = self.best
         best.prices = self.pool.prices
         for levels in _COARSE_LEVELS:
@@ -203,7 +225,7 @@ class Opening:
             self._widen(promise)
 
     def _widen(self, promise: _Promise) -> None:
-        """Rounds with more and more arcs, while the dropped ones are much of the gap."""
+        """Descend with more and more arcs, while the dropped ones account for much of the gap."""
         best = self.best
         for times in _WIDER:
             if best.is_proven or not self._is_worth_a_round(promise.by_arcs):

@@ -15,17 +15,20 @@ from .incumbent import Incumbent
 
 AnyProblem = TypeVar("AnyProblem", bound=Problem)
 
-_SHARES = 32  # fewer cost fewer calls, and more memory in each
+# Of the domains, for threads. Fewer take fewer calls, and more memory in each.
+_PORTIONS = 32
 _KEPT = 10  # designs for each domain; more give steadier prices, and take longer to price
-_FIRST_ROUNDS, _ROUNDS, _LOCAL_ROUNDS = 150, 60, 25  # of moving the prices
+# Rounds of moving the prices: at first, after new designs, and for one domain's limits. More get
+# nearer to the best prices, for their time.
+_FIRST_ROUNDS, _ROUNDS, _LOCAL_ROUNDS = 150, 60, 25
 _MANY_DOMAINS = 700  # beyond that, the work of all rounds together stays the same
 _CROWD = 3000  # designs; more get fewer rounds, and one that has lost is not weighed again
 _HEAT = 5e-3  # at first, designs within about this share of a domain's best are blended with it
 
 
-def shares_of(problem: AnyProblem) -> list[tuple[slice, AnyProblem]]:
-    """Runs of neighbouring domains, for threads to take in turn."""
-    edges = np.linspace(0, len(problem.domains), _SHARES + 1).astype(np.int64)
+def portions_of(problem: AnyProblem) -> list[tuple[slice, AnyProblem]]:
+    """Divide the domains into runs of neighbours, for threads to take in turn."""
+    edges = np.linspace(0, len(problem.domains), _PORTIONS + 1).astype(np.int64)
     return [(slice(*ends), problem.sliced(*ends)) for ends in pairwise(np.unique(edges).tolist())]
 
 
@@ -35,6 +38,8 @@ def affordable_rounds(rounds: int, problem: Problem) -> int:
 
 
 class Pool:
+    """A few good designs for each domain, in rows that are in order of domain."""
+
     def __init__(self, best: Incumbent, cuts: Ints) -> None:
         """`cuts` are a first design, valid in every domain."""
         self.best, self.problem = best, best.problem
@@ -49,6 +54,7 @@ class Pool:
         self._update(_FIRST_ROUNDS)
 
     def _strata(self, domains: Ints, cuts: Ints) -> tuple[NDArray[Any], Floats]:
+        """The SAMPLEs and spreads of these designs, as the pricing kernels take them."""
         moments = self.problem.moments(cuts, domains)
         samples = samples_of(strata_of(self.problem.stages[domains], moments[0], 0.0))
         return samples, np.ascontiguousarray(moments["spread"].transpose(1, 2, 0))
@@ -85,7 +91,7 @@ class Pool:
         self._keep_rows(order[np.arange(len(order)) - starts[self.domain] < _KEPT])
 
     def add(self, domains: Ints, cuts: Ints) -> bool:
-        """Learn of a design in each of some domains, and price again. False if all were known."""
+        """Add a design for each of some domains, and price again. False if all were known."""
         listed = np.column_stack((np.append(self.domain, domains), np.vstack((self.cuts, cuts))))
         firsts = np.unique(listed.view(f"V{8 * listed.shape[1]}"), return_index=True)[1]
         if not len(new := np.sort(firsts[firsts >= len(self.cuts)]) - len(self.cuts)):
