@@ -24,6 +24,7 @@ _NO_PRICE = "a fixed rule of shares leaves no sample size for the prices of the 
 _ONE_CRITERION = "that method moves the cuts to improve one variance, and here there are several"
 _NO_ORDER = "boxes have no order from small to large"
 _ONE_COLUMN = "it cuts one column, and boxes are cut on several"
+_FIXED_CUTS = "each cut is then fixed, and no search is left to choose among round ones"
 _MOVING_TOTAL = "the totals would then move with the cuts, so that the limits no longer add up"
 _UNDER_LIMITS = {
     "a margin on several variables": "a margin is in the units of one variable",
@@ -62,7 +63,13 @@ BOXES = Engine(
     },
 )
 FIXED_STRATA = Engine("a CV limit for each variable", _UNDER_LIMITS)
-ENGINES = APART, SHARING, SEVERAL, BOXES, FIXED_STRATA
+# These two only place the cuts, for whichever engine allocates.
+RULES = Engine(
+    "a method other than exact or kozak",
+    {"take_none": "its formula places no cut below the sampled strata", "round_to": _FIXED_CUTS},
+)
+GIVEN = Engine("given boundaries", {"round_to": _FIXED_CUTS})
+ENGINES = APART, SHARING, SEVERAL, BOXES, FIXED_STRATA, RULES, GIVEN
 
 
 def goal_features(goal: Goal, variables: int) -> dict[str, bool]:
@@ -85,6 +92,7 @@ def features_of(task: Task) -> dict[str, bool]:
         "an allocation other than Neyman's, with domain_cv": is_by_rule
         and any(limit.domain is not None for limit in goal.limits),
         "take_none": settings.take_none,
+        "round_to": settings.round_to is not None,
         "survival by stratum": has_survivals,
         "survival by stratum, with an overall CV": has_survivals and goal.limits[0].name == "cv",
         "method lh or kozak": settings.method in ("lh", "kozak"),
@@ -132,9 +140,13 @@ def _candidates(task: Task) -> list[Engine]:
 
 def choose_engine(task: Task) -> Engine:
     """The best engine that can take all of a task; or else, the reason why none can."""
-    if (candidates := _candidates(task)) == [APART]:
+    method, candidates = task.settings.method, _candidates(task)
+    is_search = method in ("exact", "kozak")
+    if is_search and candidates == [APART]:
         return APART
     features = features_of(task)
+    if not is_search and (error := refusal(GIVEN if method == "given" else RULES, features)):
+        raise error
     for engine in candidates:
         if (error := refusal(engine, features)) is None:
             return engine

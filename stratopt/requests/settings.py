@@ -142,10 +142,6 @@ def _check_together(settings: Settings) -> None:
         raise InputError("A budget needs cost: the cost of one unit, overall or in each stratum.")
     if settings.method == "given" and settings.boundaries is None:
         raise InputError("method='given' needs boundaries.")
-    if settings.take_none and settings.method not in ("exact", "kozak", "given"):
-        raise InputError(f"The {settings.method} method has no take_none. Use exact or kozak.")
-    if settings.round_to is not None and settings.method not in ("exact", "kozak"):
-        raise InputError(f"The {settings.method} method has no round_to. Use exact or kozak.")
 
 
 def _settle_boundaries(values: dict[str, Any]) -> None:
