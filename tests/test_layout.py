@@ -19,8 +19,9 @@ SCRIPTS = [path for name in ("tests", "benchmarks", "docs") for path in (ROOT / 
 
 def nodes_in(paths):
     for path in paths:
+        name = path.relative_to(ROOT)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            yield path.relative_to(ROOT), node
+            yield name, node
 
 
 def private(name):

@@ -55,7 +55,7 @@ class Descent(NamedTuple):
     work: float
 
 
-class _Promise(NamedTuple):
+class _Prospect(NamedTuple):
     """How much higher a bound another round may give."""
 
     by_prices: float  # at the prices that the pool now has
@@ -133,7 +133,7 @@ class Opening:
             units = self.problem.padded(best.sized.units)
             self.mass = row_masses(self.problem, best.cuts, units, best.weights(pool.prices))
 
-    def _descend(self, arcs: float, most_in_domain: float = _MOST_ARCS) -> _Promise:
+    def _descend(self, arcs: float, most_in_domain: float = _MOST_ARCS) -> _Prospect:
         """Descend in every domain at the pool's prices, with about so many `arcs` in all.
 
         The designs found go to the pool and the incumbent, and the bound is raised.
@@ -161,7 +161,7 @@ class Opening:
         reached = priced_bound(pool.priced(weights).sum(), prices)
         promised = priced_bound(pool.priced(best.weights(pool.prices)).sum(), pool.prices)
         dropped = reached - priced_bound(np.concatenate(lengths).sum(), prices)
-        return _Promise(by_prices=promised - reached, by_arcs=dropped)
+        return _Prospect(by_prices=promised - reached, by_arcs=dropped)
 
     def _is_worth_a_round(self, promised: float) -> bool:
         best = self.best
@@ -211,7 +211,7 @@ class Opening:
         for levels in _COARSE_LEVELS:
             if not (best.value < np.inf and best.deadline.has_passed()):
                 self._price_coarsely(levels)
-        promise = _Promise(0.0, 0.0)
+        promise = _Prospect(0.0, 0.0)
         for round_, arcs in enumerate(_ROUND_ARCS[:1] if is_quick else _ROUND_ARCS):
             if best.is_proven or (round_ and best.is_spent(np.inf)):
                 break
@@ -224,7 +224,7 @@ class Opening:
         if best.deadline.is_set and not is_quick and (doubts is None or not doubts.wanted.any()):
             self._widen(promise)
 
-    def _widen(self, promise: _Promise) -> None:
+    def _widen(self, promise: _Prospect) -> None:
         """Descend with more and more arcs, while the dropped ones account for much of the gap."""
         best = self.best
         for times in _WIDER:
