@@ -11,7 +11,10 @@ from .strata import Strata
 
 
 def check_reachable(strata: Strata, target: Limit, known: Sequence[str] = ()) -> None:
-    """`known` are causes that the strata themselves cannot show."""
+    """Refuse a target that no allocation to these strata can meet.
+
+    `known` are causes that the strata themselves cannot show.
+    """
     limit, population = strata.limit(target), strata.size.sum()
     if target.is_precision:
         if (best := strata.error(strata.most)) > limit * (1 + LEEWAY):

@@ -51,7 +51,10 @@ def _model(highspy: Any, programme: Programme) -> Any:
 def solve_programme(
     programme: Programme, deadline: Deadline, most_nodes: int = 0
 ) -> ProgrammeSolution:
-    """`most_nodes` limits an integer programme, unless there is a time limit."""
+    """Solve a linear or integer programme with HiGHS.
+
+    `most_nodes` limits an integer programme, unless there is a time limit.
+    """
     import highspy
 
     solver: Any = highspy.Highs()  # type: ignore[no-untyped-call]

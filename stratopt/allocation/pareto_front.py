@@ -37,9 +37,10 @@ def options_between(first: NDArray[Any], last: NDArray[Any]) -> tuple[Ints, Ints
 def pareto_front(
     starts: Ints, costs: Floats, variances: Floats, price: float, room: float, most_work: float
 ) -> Front | None:
-    """Among combinations within `room` of the least variance + price * cost. None if too many.
+    """The unbeaten ways to take one option from each list; None if they are too many.
 
-    List k has the options from starts[k] to starts[k + 1].
+    Only those within `room` of the least variance + price * cost count. List k has the options from
+    starts[k] to starts[k + 1].
     """
     limits, labels = np.array([room, most_work]), np.empty(_MOST_LABELS, LABEL)
     first, last = fill_front(starts, costs, variances, price, limits, labels)

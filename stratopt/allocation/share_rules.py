@@ -39,7 +39,7 @@ class _Quotas:
         return np.asarray(low + (high - low) * ((n - low.sum()) / room)) if room > 0 else high
 
     def rounded(self, n: float) -> Floats:
-        """By largest remainder; of equal remainders, the earlier stratum's wins."""
+        """Whole sample sizes by largest remainder; of equal remainders, the earlier wins."""
         quotas = self.exact(n)
         units = np.clip(np.floor(quotas + 1e-9), self.least, self.most)
         remainders = np.where(units < self.most, np.round(quotas - units, 9), -1.0)
@@ -55,7 +55,10 @@ def spend_rest(units: Floats, most: Floats, n: float) -> Floats:
 
 
 def textbook_rule(strata: Strata, target: Limit, allocation: str) -> str:
-    """For a fixed n, unequal costs mean shares N S / √cost, which are not the least variance."""
+    """The share rule to apply for the allocation that was asked for.
+
+    For a fixed n, unequal costs mean shares N S / √cost, which are not the least variance.
+    """
     costed = allocation == "neyman" and target.name == "n" and np.ptp(strata.cost) > 0
     return "optimal" if costed else allocation
 

@@ -28,7 +28,7 @@ class Strata:
 
     @property
     def total(self) -> float | None:
-        """0 where positive and negative values cancel to within rounding."""
+        """The population's total; 0 where its values cancel to within rounding."""
         return None if self.mean is None else self.totals(np.array([0, len(self.size)]))[0]
 
     def totals(self, starts: Ints) -> list[float]:
@@ -114,7 +114,7 @@ def pooled(
 
 
 def srs_variance(strata: Strata, n: float, ddof: int) -> float:
-    """Of the total from a simple random sample of n."""
+    """The variance of the estimated total from a simple random sample of n."""
     return pooled(strata, ddof).variance(np.array([n]))
 
 

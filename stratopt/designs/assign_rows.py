@@ -27,13 +27,13 @@ class Assignment(NamedTuple):
 
 
 def _other_columns(design: DesignRecord) -> list[Any]:
-    """Those beside x whose missing values cost the design some rows."""
+    """The columns beside x whose missing values cost the design some rows."""
     names = [*as_list(design.settings.get("y")), *map(design.settings.get, ("cost", "weight"))]
     return [name for name in names if design.dropped and isinstance(name, str)]
 
 
 def numeric_columns(design: DesignRecord, frame: pd.DataFrame, x: Hashable | None) -> list[Any]:
-    """Those that `assign` reads as numbers."""
+    """The columns that `assign` reads as numbers."""
     names = [name for name in _other_columns(design) if name in frame.columns]
     if not StratumRule(design).uses_size:
         return names

@@ -121,7 +121,10 @@ def build_design(
     figures: dict[str, float | None] | None = None,
     boundaries: Iterable[float] = (),
 ) -> Design:
-    """`figures` replace those that the strata would give, such as a variance that is not known."""
+    """Make a Design from allocated strata and what is proven of them.
+
+    `figures` replace those that the strata would give, such as a variance that is not known.
+    """
     (totals,) = totals_by(allocated, np.array([0, len(allocated.units)]))
     return design_of(
         *(kind, method, totals, allocated.target, proof),

@@ -60,7 +60,7 @@ def caveats(design: DesignRecord) -> list[str]:
 
 
 def shown_variable(design: DesignRecord) -> str:
-    """Of several, the one whose mean the table shows: the first that is a column, if any is."""
+    """The variable whose mean the table shows: the first that is a column, if any is."""
     names = as_list(design.settings.get("y")) or list(design.settings.get("model") or ())
     return str(names[0] if names else Sections.of(design).precision[0]["y"])
 

@@ -9,7 +9,10 @@ from .record import DesignRecord, Sections
 
 
 def limit_rows(design: DesignRecord) -> list[dict[str, Any]]:
-    """With `y`, `labels` (None for all), `cv`, `limit` and `price`. No limit leaves one CV."""
+    """A row for each limit: `y`, `labels` (None for all), `cv`, `limit` and `price`.
+
+    With no limit on precision, there is one row for the design's CV.
+    """
     sections, settings = Sections.of(design), design.settings
     if sections.precision:
         return list(sections.precision)

@@ -16,7 +16,7 @@ _MOST_MIN_N = 50  # a higher min_n is not worth suggesting
 
 
 def _margin_doubt(totals: Totals, target: Limit) -> str | None:
-    """Of a margin that looks meant for the other statistic."""
+    """A notice for a margin that looks meant for the other statistic."""
     population = totals.population_size
     typical = np.inf if totals.gross is None else totals.gross / population
     start = f"The margin of {target.value:,.15g} is for the {target.margin_of}"
@@ -32,7 +32,7 @@ def _margin_doubt(totals: Totals, target: Limit) -> str | None:
 
 
 def _chance_of_too_few(sizes: Floats, taken: Floats, rates: Floats) -> float:
-    """That some stratum gets no answer, or only one though it has more units."""
+    """The chance that some stratum gets no answer, or only one though it has more units."""
     none = (1 - rates) ** taken
     one = np.where(sizes > 1, taken * rates * (1 - rates) ** (taken - 1), 0.0)
     return float(1 - np.prod(1 - none - one))

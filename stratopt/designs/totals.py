@@ -62,7 +62,7 @@ class Totals(NamedTuple):
 
 
 def totals_by(allocated: Allocated, starts: Ints) -> list[Totals]:
-    """For the strata from each start to the next."""
+    """The Totals of each group of strata, from one start to the next."""
     strata, units, target, is_costed, ddof, noise = allocated
     if not (is_filled := strata.size > 0).all():
         strata, units = strata.take(is_filled), units[is_filled]

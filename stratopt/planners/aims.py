@@ -78,7 +78,7 @@ def aims_of(study: Study, labels: DomainLabels) -> list[Aim]:
 
 
 def assured(aims: list[Aim], study: Study, labels: DomainLabels, assurance: float) -> list[Aim]:
-    """With each precision tightened by how far its models have missed in earlier periods."""
+    """The aims, each tightened by how far its models have missed in earlier periods."""
 
     def safety(aim: Aim, y: str) -> float:
         model = study.models.get(y)
@@ -123,7 +123,7 @@ def _name(aim: Aim, y: str | None) -> str:
 
 
 def _sums(aims: list[Aim], starts: Ints, by_stratum: Floats) -> list[list[float]]:
-    """Of each row of figures, over the strata of each aim."""
+    """Add up each row of figures over the strata of each aim."""
     by_domain = np.add.reduceat(by_stratum, starts[:-1], axis=1)
     firsts = np.cumsum([0, *(len(aim.members) for aim in aims[:-1])])
     listed = by_domain[:, np.concatenate([aim.members for aim in aims])]
@@ -170,7 +170,10 @@ def demands_of(
 
 
 def unmet(aims: list[Aim], used: Floats, causes: Sequence[str], is_proven: bool) -> InfeasibleError:
-    """`used` is each limit's share when every stratum has its greatest sample."""
+    """The error for limits that no design was found to meet.
+
+    `used` is each limit's share when every stratum has its greatest sample.
+    """
     aim, share = aims[int(used.argmax())], float(used.max())
     limit, reached = aim.limit, aim.limit.value / aim.limit.safety * math.sqrt(share)
     shown = percent if limit.name == "cv" else "{:.6g}".format

@@ -39,7 +39,10 @@ def _sweep(x: Floats, cap: float, strata: int, min_n: int, sizes: Ints) -> list[
 
 
 def fewest_items(x: Floats, cap: float, strata: int, min_n: int) -> Plan:
-    """For positive amounts in rising order, and at most this many strata."""
+    """The strata and sample sizes that keep every weighted amount within `cap`, in fewest items.
+
+    For positive amounts in rising order, and at most this many strata.
+    """
     most = int(1.5 * np.minimum(x / cap, 1).sum()) + strata * min_n
     while True:
         block = -(-most // _MOST_STATES)

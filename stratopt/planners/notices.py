@@ -15,7 +15,7 @@ from stratopt_kernels.table import ABOVE, MAIN
 
 
 def fewer_notices(problem: Problem) -> list[str]:
-    """Of the domains that hold fewer strata than were asked for."""
+    """Point out the domains that hold fewer strata than were asked for."""
     labels, asked = problem.population.domains.labels, problem.strata_asked
     held = np.array([settings.strata for settings in problem.variants])[problem.variant]
     fewer = [
@@ -32,7 +32,7 @@ def fewer_notices(problem: Problem) -> list[str]:
 
 
 def model_notices(task: Task, problem: Problem, is_each: bool = False) -> list[list[str]]:
-    """Of learned models that do not suit the frame; or, if `is_each`, each of its domains."""
+    """Point out learned models that do not suit the frame; or, if `is_each`, each domain."""
     domains = problem.population.domains
     found: list[list[str]] = [[] for _ in range(len(domains.labels) if is_each else 1)]
     for variable in task.variables:
@@ -54,7 +54,7 @@ def model_notices(task: Task, problem: Problem, is_each: bool = False) -> list[l
 
 
 def setting_notices(problem: Problem, moments: NDArray[Any]) -> list[list[str]]:
-    """Of options that came to nothing, for each domain as a design by itself."""
+    """Point out options that came to nothing, for each domain as a design by itself."""
     settings = problem.settings
     found: list[list[str]] = [[] for _ in range(len(problem.domains))]
     conditions = {}

@@ -149,7 +149,7 @@ def put_in_order(task: Task, frame: Any, units: Units | None = None) -> Ordered:
 
 
 def _plan_in_passes(task: Task, pieces: ManyPieces) -> Design | None:
-    """None where the frame must be gathered in memory, or is so small that it had better be."""
+    """Plan on a frame in pieces; None if it must be gathered in memory, or is that small."""
     variables, settings = task.variables, task.settings
     if not (
         all(map(is_name, task.roles.values())) and bucketed_frame.can_stream(variables, settings)

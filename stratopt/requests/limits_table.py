@@ -59,6 +59,6 @@ def in_domains(
 
 
 def domain_of(row: dict[str, Any], columns: Sequence[str]) -> tuple[str | None, ...] | None:
-    """None for the whole population."""
+    """The labels of the domain that a row limits; None for the whole population."""
     labels = tuple(None if row.get(name) is None else str(row[name]) for name in columns)
     return labels if any(label is not None for label in labels) else None

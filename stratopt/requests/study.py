@@ -84,7 +84,10 @@ def make_study(
     by: Sequence[str] | None,
     default: Sequence[Any] = (),
 ) -> Study:
-    """`resolve` gives a variable's own name. `by` is None where any domain columns will do."""
+    """Check and gather a request's variables, models and limits.
+
+    `resolve` gives a variable's own name. `by` is None where any domain columns will do.
+    """
     given: Any = getattr(request, "model", None)
     offered, domain_cv = request.offered(), getattr(request, "domain_cv", None)
     pairs = given.items() if is_by_variable(given) else ()

@@ -121,13 +121,16 @@ def _named_task(options: DomainOptions, data: Any, x: Any, by: list[Hashable]) -
 
 
 def require_same_variables(tasks: Sequence[Task]) -> None:
-    """Of tasks that are to share one reading of the frame."""
+    """Refuse tasks that differ in their variables, and so cannot share one reading."""
     if len({(*task.study.variables, *task.roles) for task in tasks}) > 1:
         raise InputError("Every cv in the list must name the same variables, in the same order.")
 
 
 def make_task(options: DomainOptions, data: Any, x: Any, by: Any = None) -> Task:
-    """`data` is in pieces already, if it is to be."""
+    """Check a request against the frame's columns, and put it in the one form that is planned.
+
+    `data` is in pieces already, if it is to be.
+    """
     by = [find_column(_header(data), name) for name in as_list(by)]
     if options.domain_cv is not None and not by:
         raise InputError("domain_cv needs domains. Name their column with by.")

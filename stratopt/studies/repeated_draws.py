@@ -164,7 +164,7 @@ def simulate(request: SimulateRequest) -> pd.DataFrame:
 def _schemes(
     frame: pd.DataFrame, design: Design, draw: Draw
 ) -> tuple[list[_Scheme], Floats | None]:
-    """With the values of the design's size variable."""
+    """The design's scheme and a simple random one; and the values of its size variable."""
     (lottery, digest, _), table = make_lottery(frame, design, draw), StratumTable(design)
     counts = np.bincount(lottery.stratum, minlength=table.count + 1)
     wanted = wanted_sizes(design, counts[1:], digest, draw.reuse)
@@ -206,7 +206,7 @@ def _check_complete(variables: list[SampleVariable], inside: Mask) -> None:
 
 
 def _true_values(request: Statistic, values: _Values, rows: Ints) -> list[float]:
-    """None for a domain without units."""
+    """The population's figures in a domain's rows; an empty list if it has none."""
     if not len(rows):
         return []
     size = np.array([float(len(rows))])
@@ -238,7 +238,7 @@ def _books(request: Statistic, scheme: _Scheme, values: _Values) -> list[Book]:
 def _repeat(
     request: Statistic, scheme: _Scheme, seeds: list[int], values: _Values
 ) -> list[list[list[Figure]]]:
-    """By domain and draw: the figure of each quantile, or of the one statistic."""
+    """Draw and estimate for each seed. The figures are by domain, draw and quantile."""
     y, x, domains, _ = values
     sampling, books = scheme.layout(request.single_unit), _books(request, scheme, values)
     cells = np.unique((scheme.stratum * len(books) + domains.codes)[domains.codes >= 0])

@@ -49,7 +49,7 @@ def with_bias(columns: Sequence[str], rows: list[dict[str, Any]]) -> list[str]:
 
 
 def typed_table(columns: dict[str, list[Any]]) -> pd.DataFrame:
-    """With counts and figures as numbers, even where some or all are missing."""
+    """A frame with counts and figures as numbers, even where some or all are missing."""
     typed: dict[str, Any] = dict(columns)
     for name in columns.keys() & {*_COUNTS, *_FIGURES, "gain", "bias", "distribution_objective"}:
         typed[name] = np.array(columns[name], np.float64)

@@ -64,7 +64,7 @@ def _x_total(texts: list[str]) -> Any:
 
 
 def _label_columns(y: list[str], options: dict[str, Any], record: Any) -> list[str]:
-    """Those of the sample and of the frame that serve as labels or ids."""
+    """The columns of the sample and of the frame that serve as labels or ids."""
     from stratopt.estimation.request import TABLES
 
     names = [name for key in _LABEL_OPTIONS for name in as_list(options.get(key))]

@@ -69,7 +69,7 @@ class Output:
             raise InputError(f"A design is a JSON document, not {self.out}. End its name in .json.")
 
     def design(self, design: "Design", reading: dict[str, Any] | None = None) -> None:
-        """`reading` is how the frame was read, which a later command may have to repeat."""
+        """Put out a design, noting the `reading` options that a later command may need."""
         from stratopt.designs.build import with_sections
         from stratopt.designs.describe import design_text
 
@@ -86,7 +86,7 @@ class Output:
             print(json_text(content).rstrip() if self.json or self.out == "-" else text)
 
     def table(self, table: "pd.DataFrame", shown: "pd.DataFrame | str | None" = None) -> None:
-        """`shown` is a narrower view of the table, or a summary of it, for people."""
+        """Put out a table. `shown` is a narrower view or a summary of it, for people."""
         from stratopt.files.write.write_table import typed_rows, write_table
 
         finish()

@@ -82,7 +82,7 @@ def _model_arguments(parameters: str) -> list[Any]:
 
 
 def parse_distribution(text: str) -> Any:
-    """From NAME:KEY=VALUE,... Keys are required, as scipy's order (shape, loc, scale) surprises."""
+    """A distribution from NAME:KEY=VALUE,... Keys are required, as scipy's order surprises."""
     from scipy import stats
 
     from stratopt.models.fit_distribution import FAMILIES

@@ -37,7 +37,7 @@ class Reading:
     )
 
     def options(self) -> dict[str, Any]:
-        """Those that read the same frame again, as `read_frame` takes them and JSON holds them."""
+        """The options that were given, as `read_frame` takes them and JSON holds them."""
         return {name: value for name, value in vars(self).items() if value not in (None, [])}
 
     def read(

@@ -27,11 +27,12 @@ def with_stored_reading(
     work: Callable[[Reading], T],
     reuse: bool = False,
 ) -> T:
-    """`work` reads the frame, checks it against the design, and writes nothing.
+    """Run `work` with the reading options that fit a design's frame.
 
-    It gets the options that the user gave, or else the stored ones. If that fails it gets a second
-    try: a file may already be filtered, and a user may give one option and forget another. Where
-    any frame will do, nothing shows that the stored ones are meant, so they come second.
+    `work` reads the frame, checks it against the design, and writes nothing. It gets the options
+    that the user gave, or else the stored ones. If that fails it gets a second try: a file may
+    already be filtered, and a user may give one option and forget another. Where any frame will do,
+    nothing shows that the stored ones are meant, so they come second.
     """
     from stratopt.sampling.record import stored_options
 

@@ -97,7 +97,10 @@ def _density(contest: Contest, population: Any) -> "DensityProblem":
 
 
 def _method_row(contest: Contest, name: str, population: Ordered, given: Any) -> Row:
-    """`given` are the method's boundaries, where they are known already."""
+    """One method's row of the comparison.
+
+    `given` are the method's boundaries, where they are known already.
+    """
     request, exact = contest.request, contest.task
     if name == "srs" and contest.is_plain:
         return _srs_row(Problem(population, exact.settings))  # type: ignore[arg-type]

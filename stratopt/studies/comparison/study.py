@@ -99,7 +99,7 @@ def _named_contests(
 
 
 def _row_keys(contest: Contest) -> dict[str, str]:
-    """Of the rows that a checkpoint can keep: it cannot tell one function from another."""
+    """A checkpoint's key for each row that it can keep: it cannot tell functions apart."""
     problem = problem_key(contest.units, contest.request.data, contest.task)
     names = [k for k, rule in contest.methods.items() if rule is None and k != "distribution"]
     keys = {name: f"{problem} {name}" for name in names}

@@ -17,7 +17,7 @@ def _by_problem(table: pd.DataFrame, is_met: "pd.Series[bool]") -> "pd.Series[bo
 
 
 def scored(table: pd.DataFrame) -> pd.DataFrame:
-    """Without the problems where the exact method has no design, and so no method a loss."""
+    """The table without the problems where the exact method has no design to compare with."""
     return table[_by_problem(table, table["loss"].notna())]
 
 
@@ -45,7 +45,7 @@ def _methods_text(table: pd.DataFrame) -> str:
 
 
 def _populations_text(table: pd.DataFrame) -> str:
-    """For a study with one problem on each population."""
+    """A table of each method's loss, for a study with one problem on each population."""
     exact = table[table["method"] == "exact"]
     columns = {
         "Population": list(map(str, exact["population"])),

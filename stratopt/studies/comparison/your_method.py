@@ -21,7 +21,7 @@ one_at_a_time = threading.RLock()
 
 
 def _values_to_cut(population: Population) -> Floats:
-    """In rising order, one for each unit."""
+    """The size of each unit that is to be cut, in rising order."""
     cells = population.cells
     rows = slice(*cells.starts[MAIN : MAIN + 2].tolist())
     counts = cells.units[rows].astype(np.int64) if len(cells.units) else 1
