@@ -17,9 +17,9 @@ def watch(name, kernel, unrehearsed):
 
     def watched(signature):
         caller = sys._getframe(1)
-        while caller.f_globals["__name__"].startswith("numba."):
+        while caller.f_globals.get("__name__", "").startswith("numba."):
             caller = caller.f_back
-        module = caller.f_globals["__name__"]
+        module = caller.f_globals.get("__name__", "")
         # The lock is held where one kernel is compiled as a part of another.
         if module.startswith("stratopt.") and not global_compiler_lock.is_locked():
             unrehearsed.append(f"{module}:{caller.f_lineno} calls {name} with {signature}")

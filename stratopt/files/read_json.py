@@ -28,7 +28,9 @@ _SHAPES = "Give a list of row objects, one such object on each line, or an objec
 
 def is_json(source: Source) -> bool:
     start = first_text(source).lstrip()
-    return start.startswith(("[", "{")) and bool(_START.match(start) or _ENDING.search(source.name))
+    if _ENDING.search(source.name):  # also after a comment, which the error then points to
+        return bool(re.search(r"(?m)^[\[{]", start))
+    return start.startswith(("[", "{")) and bool(_START.match(start))
 
 
 def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

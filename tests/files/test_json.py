@@ -77,9 +77,10 @@ def test_a_header_in_brackets_is_no_json(read, header):
         ('{"a": [1, 2], "b": [1]}', "differ in length"),
         ('{"a": [1, 2], "unit": "ha"}', "'unit' is no list"),
         ("[]", "no rows"),
+        ("// exported today\n" + LINES, "not valid JSON.* line 1"),
         ("[" * 100_000, "not valid JSON"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_is_no_table_is_refused(save, content, cause):
     with pytest.raises(InputError, match=cause):
