@@ -24,6 +24,7 @@ _WINDOW = np.array([-np.inf, -64, -16, -4, -2, -1, 0, 1, 2, 4, 16, 64, np.inf])
 _MOST_STEPS, _MOST_OPEN, _NODE_WORK = 20_000, 300, 400_000
 _MOST_COLUMNS = 500_000  # with a time limit; more could not even be set up within a second
 _WIDEST_COSTS = 1e9  # times the least; past that, the solver's tolerances swallow the cheap strata
+_NEGLIGIBLE = TOLERANCE / 100  # of the whole cost
 _ROW_SCALE = 1e3  # so that the solver's absolute tolerance is about 1e-10 of a limit
 
 
@@ -78,7 +79,10 @@ def _search(limited: LimitedStrata, best: Sized, step: float, deadline: Deadline
 
     ceiling = best.cost - max(step, TOLERANCE / 2 * best.cost)
     low, high = _open_range(limited, best.prices, ceiling)
-    widths, cost = (high - low).astype(np.int64), limited.samples["cost"]
+    cost = limited.samples["cost"]
+    # Units that cost next to nothing are all taken, so that the solver need not weigh them.
+    low = np.where(cost * (high - low) <= _NEGLIGIBLE * best.cost / len(cost), high, low)
+    widths = (high - low).astype(np.int64)
     open_ = np.flatnonzero(widths)
     if not len(open_):
         trial = limited.rounded(best.prices, best.bound, low)

@@ -20,7 +20,7 @@ from stratopt.frames.labels import label_text
 from .audit_text import audit_findings
 from .caveats import caveats, subject_lines
 from .precision import precision_columns
-from .record import DesignRecord, Sections, StratumTable
+from .record import DesignRecord, GroupedCells, Sections, StratumTable
 
 _CRITERIA = {
     "variance": "variance",
@@ -44,6 +44,12 @@ def heading(design: DesignRecord) -> str:
     settings, strata = design.settings, StratumTable(design).count
     subject = " and ".join(as_list(settings.get("x"))) or " by ".join(settings.get("stratum", ()))
     text = counted(strata, "stratum", "strata") + (f" of {subject}" if subject else "")
+    if cells := GroupedCells(design):
+        text = (
+            f"{counted(strata, 'stratum', 'strata')} from {counted(len(cells['stratum']), 'cell')}"
+        )
+        if subject:
+            text += f" of {subject}"
     if "by" in settings:
         domains = counted(len(Sections.of(design).domains), "domain")
         text += f" in {domains} of {' by '.join(settings['by'])}"
@@ -57,6 +63,8 @@ def table_cells(design: DesignRecord, most: int | None = None) -> dict[str, list
     cells = {"stratum": [str(h) for h in columns["stratum"]]}
     for name in StratumTable(design).label_names:
         cells[name] = [str(label) for label in columns[name]]
+    if GroupedCells(design):
+        cells["cells"] = [f"{count:,}" for count in columns["cells"]]
     if design.kind == "boxes":
         cells["rule"] = columns["rule"]
     ends = short_number if design.kind == "distribution" else exact_number
@@ -166,6 +174,8 @@ def proof_text(design: DesignRecord) -> str:
             f"{what} below {short_number(grid.grid_bound)}; this one's cuts may lie between."
         )
     if design.gap is None:
+        if GroupedCells(design):
+            return "Not proven optimal: this is the best grouping found, and it has no bound."
         if design.kind in ("categories", "summary"):
             rule = design.settings.get("allocation", "given")
             return f"Not optimised: the allocation is {_RULES.get(rule, rule)}."
@@ -194,6 +204,8 @@ def proof_text(design: DesignRecord) -> str:
     )
     if design.kind == "boxes":
         choices = "tree of cuts and sample sizes"
+    if GroupedCells(design):
+        choices = "grouping of the cells and sample sizes"
     return f"Proven optimal: no {choices} within these settings give a lower {what}."
 
 
@@ -259,11 +271,30 @@ def merged_cells(design: DesignRecord) -> dict[str, list[str]]:
     return {**cells, "population_size": [f"{cell['population_size']:,}" for cell in merged]}
 
 
+def _saving_lines(design: DesignRecord) -> list[str]:
+    """What grouping the cells gained, or lost where max_strata leaves too few strata."""
+    if (ungrouped := Sections.of(design).ungrouped) is None:
+        return []
+    size, value = ungrouped
+    start = "With every cell as a stratum,"
+    if value is None:
+        if design.criterion == "variance":
+            return [f"{start} min_n alone would take {counted(size, 'unit')}, which is too many."]
+        return [f"{start} the target could not be met."]
+    text = f"{start} the {_CRITERIA[design.criterion]} would be {short_number(value)}"
+    if not (value and design.objective is not None):
+        return [f"{text}."]
+    saving = 1 - design.objective / value
+    if abs(saving) < 1e-9:
+        return [f"{text} too."]
+    return [f"{text}: grouping {'saves' if saving > 0 else 'adds'} {percent(abs(saving))}."]
+
+
 def findings(design: DesignRecord) -> list[str]:
     if Sections.of(design).audit:
         return [*_boundary_lines(design), *audit_findings(design)]
     lines = [*subject_lines(design), *_boundary_lines(design), *_precision_lines(design)]
-    return [*lines, proof_text(design), *caveats(design)]
+    return [*lines, *_saving_lines(design), proof_text(design), *caveats(design)]
 
 
 def _more(design: DesignRecord, most: int | None) -> list[str]:

@@ -18,7 +18,7 @@ from .assign_rows import assign
 from .describe import design_html, design_text
 from .evaluate import evaluate
 from .precision import precision_columns
-from .record import FLOAT_COLUMNS, DesignRecord
+from .record import FLOAT_COLUMNS, DesignRecord, GroupedCells
 from .stored import check_design
 
 
@@ -42,14 +42,24 @@ class Design(DesignRecord):
         types = {name: float if name in ("cv", "limit", "price") else object for name in columns}
         return pd.DataFrame({k: pd.Series(column, dtype=types[k]) for k, column in columns.items()})
 
+    @property
+    def cells(self) -> pd.DataFrame:
+        """A row for each cell that `max_strata` grouped, with its stratum; else no rows."""
+        return pd.DataFrame(GroupedCells(self) or {"stratum": [], "population_size": []})
+
+    def _format(self) -> int:
+        """The lowest that holds this design, so that older releases read all that they can."""
+        if "cells" in self.details:
+            return 3
+        return 2 if self.kind == "boxes" or self.settings.get("credits") == "absolute" else 1
+
     def to_dict(self) -> dict[str, Any]:
         """The design document."""
         fields = {name: value for name, value in vars(self).items() if name != "_columns"}
         fields.update(settings=dict(self.settings), details=dict(self.details))
         rows = zip(*self._columns.values(), strict=True)
-        is_absolute = self.settings.get("credits") == "absolute"
         return {
-            "format": 2 if self.kind == "boxes" or is_absolute else 1,
+            "format": self._format(),
             **copy.deepcopy(fields),
             "boundaries": list(self.boundaries),
             "notices": list(self.notices),

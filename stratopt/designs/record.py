@@ -113,6 +113,17 @@ class StratumTable(dict[str, list[Any]]):
         return np.array(self.get("response_rate", [1.0] * self.count))
 
 
+class GroupedCells(dict[str, list[Any]]):
+    """The cells that a design has grouped into its strata, by column. Empty for other designs."""
+
+    def __init__(self, design: DesignRecord) -> None:
+        super().__init__(design.details.get("cells", {}))
+        self.label_names: list[str] = design.details.get("cell_columns", [])
+
+    def labels(self) -> list[tuple[Label, ...]]:
+        return list(zip(*(self[name] for name in self.label_names), strict=True))
+
+
 class Omission(NamedTuple):
     """What a take-none stratum costs."""
 
@@ -138,11 +149,19 @@ class OnGrid(NamedTuple):
     grid_cells: list[int]
 
 
+class Ungrouped(NamedTuple):
+    """The same target with every cell as a stratum. It has no objective if it cannot be met."""
+
+    ungrouped_sample_size: int
+    ungrouped_objective: float | None
+
+
 _GROUPS: dict[str, Any] = {
     "omission": Omission,
     "rounding": Rounding,
     "textbook": Textbook,
     "grid": OnGrid,
+    "ungrouped": Ungrouped,
 }
 
 
@@ -156,6 +175,10 @@ class Sections:
     merged: Sequence[dict[str, Any]] = ()  # each cell's labels and size
     quartiles: Sequence[float] = ()
     fences: Sequence[float | None] = ()
+    cells: dict[str, list[Any]] | None = None  # this and the next three are for grouped cells
+    cell_columns: Sequence[str] = ()  # those of `cells` that hold labels
+    ungrouped: Ungrouped | None = None
+    noise_factor: float | None = None  # the CVs to expect on new values, over those promised
     precision: Sequence[dict[str, Any]] = ()  # each limit, where there are several variables
     domain_columns: Sequence[str] = ()  # which its labels are of
     boxes: Sequence[Any] = ()  # each stratum's lower and upper cut on each stratifier

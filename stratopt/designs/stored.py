@@ -1,12 +1,16 @@
 """Refusing a design document that is damaged."""
 
 import math
+from collections import Counter
 from itertools import pairwise
 from typing import Any, NoReturn
 
 from stratopt.base.errors import InputError
 from stratopt.base.json_file import check_format, schema_fault
 from stratopt.base.limits import MAX_CATEGORICAL_STRATA
+from stratopt.frames.labels import label_key
+
+_FORMAT = 3  # the highest that can be read
 
 
 def _damaged(reason: str) -> NoReturn:
@@ -59,7 +63,29 @@ def _check_strata(content: dict[str, Any]) -> None:
                 _damaged(f"the boundary {boundary} does not lie between its strata")
 
 
+def _check_cells(content: dict[str, Any]) -> None:
+    cells, names = content["details"]["cells"], content["details"]["cell_columns"]
+    if not set(names) <= cells.keys() or len(set(map(len, cells.values()))) > 1:
+        _damaged("its table of cells lacks a column, or part of one")
+    if len(content["settings"].get("stratum", names)) != len(names):
+        _damaged("its cells do not have a label for each stratum column")
+    if any(type(value) not in (str, int, float, bool) for name in cells for value in cells[name]):
+        _damaged("its table of cells has a value that is no label or number")
+    labels = set(map(label_key, zip(*(cells[name] for name in names), strict=True)))
+    if len(labels) < len(cells["stratum"]):
+        _damaged("it lists a cell twice")
+    sizes: Counter[int] = Counter()
+    for stratum, size in zip(cells["stratum"], cells["population_size"], strict=True):
+        if type(stratum) is not int or type(size) is not int:
+            _damaged("a cell's stratum or size is not a whole number")
+        sizes[stratum] += size
+    if dict(sizes) != {row["stratum"]: row["population_size"] for row in content["table"]}:
+        _damaged("its cells do not add up to its strata")
+
+
 def check_design(content: Any) -> None:
-    check_format(content, "design document", "table")
+    check_format(content, "design document", "table", _FORMAT)
     _check_schema(content)
     _check_strata(content)
+    if "cells" in content["details"]:
+        _check_cells(content)

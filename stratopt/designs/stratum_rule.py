@@ -10,7 +10,7 @@ from stratopt.base.errors import InputError
 from stratopt.base.formatting import listing
 from stratopt.frames.labels import Groups, label_key, label_text
 
-from .record import DesignRecord, Sections, StratumTable
+from .record import DesignRecord, GroupedCells, Sections, StratumTable
 
 
 class Cuts(NamedTuple):
@@ -74,6 +74,9 @@ class StratumRule:
         return Cuts(rows[0] + 1, boundaries, design.closed, certain, boxes, absolute)
 
     def _rows_by_label(self) -> dict[tuple[str, ...], list[int]]:
+        if cells := GroupedCells(self._design):
+            listed = zip(cells.labels(), cells["stratum"], strict=True)
+            return {label_key(label): [stratum - 1] for label, stratum in listed}
         merged, labels = Sections.of(self._design).merged, self._table.labels()
         rows: dict[tuple[str, ...], list[int]] = {}
         for row, label in enumerate(labels[: -1 if merged else None]):

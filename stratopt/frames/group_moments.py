@@ -19,3 +19,23 @@ def group_moments(
     offsets = np.bincount(codes, weights * apart, count) / np.maximum(sizes, 1)
     squares = np.bincount(codes, weights * (apart - offsets[codes]) ** 2, count)
     return sizes, anchors + offsets, squares.astype(np.float64)
+
+
+def pooled_moments(
+    codes: Ints, sizes: Floats, means: Floats, squares: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The same three figures for unions of groups: group i is part of union `codes[i]`.
+
+    `means` and `squares` have a column for each variable. Groups that agree on a mean give their
+    union exactly that mean.
+    """
+    totals = np.bincount(codes, sizes).astype(np.float64)
+    anchors = np.zeros((len(totals), means.shape[1]))
+    anchors[codes] = means
+    pooled_means, pooled_squares = anchors.copy(), np.empty(anchors.shape)
+    for k, apart in enumerate((means - anchors[codes]).T):
+        offsets = np.bincount(codes, sizes * apart) / totals
+        between = sizes * (apart - offsets[codes]) ** 2
+        pooled_means[:, k] += offsets
+        pooled_squares[:, k] = np.bincount(codes, squares[:, k] + between)
+    return totals, pooled_means, pooled_squares

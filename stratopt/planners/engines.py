@@ -63,13 +63,20 @@ BOXES = Engine(
     },
 )
 FIXED_STRATA = Engine("a CV limit for each variable", _UNDER_LIMITS)
+GROUPED_CELLS = Engine(
+    "max_strata",
+    {
+        "an allocation other than Neyman's": "a group is judged at its best sample size",
+        "merging small cells": "the search decides where they go, and Combined would cross domains",
+    },
+)
 # These two only place the cuts, for whichever engine allocates.
 RULES = Engine(
     "a method other than exact or kozak",
     {"take_none": "its formula places no cut below the sampled strata", "round_to": _FIXED_CUTS},
 )
 GIVEN = Engine("given boundaries", {"round_to": _FIXED_CUTS})
-ENGINES = APART, SHARING, SEVERAL, BOXES, FIXED_STRATA, RULES, GIVEN
+ENGINES = APART, SHARING, SEVERAL, BOXES, FIXED_STRATA, GROUPED_CELLS, RULES, GIVEN
 
 
 def goal_features(goal: Goal, variables: int) -> dict[str, bool]:

@@ -11,7 +11,7 @@ from stratopt.base.checks import as_list
 from stratopt.base.errors import StratoptError
 from stratopt.designs.design import Design
 from stratopt.designs.match_frame import column_of
-from stratopt.designs.record import Sections, StratumTable
+from stratopt.designs.record import GroupedCells, Sections, StratumTable
 from stratopt.frames.labels import label_key, label_text
 from stratopt.models.density_cells import frozen_distribution
 from stratopt.models.forms import checked_model
@@ -72,9 +72,14 @@ def asked(design: Design) -> dict[str, Any]:
     }
 
 
+def _given_strata(design: Design) -> GroupedCells | StratumTable:
+    """The strata that the options have a value for: the cells, where those were grouped."""
+    return GroupedCells(design) or StratumTable(design)
+
+
 def _allocation_options(design: Design, options: dict[str, Any]) -> None:
     """`allocate` leaves to its table whatever that shows."""
-    columns = StratumTable(design)
+    columns = _given_strata(design)
     rule = options.pop("allocation", "neyman")
     if "rate" in options:
         del options["n"]
@@ -109,13 +114,13 @@ def _several_options(design: Design, options: dict[str, Any]) -> None:
     if isinstance(cvs := options.get("domain_cv"), dict):
         options["domain_cv"] = {tuple(key.split(" / ")): cv for key, cv in cvs.items()}
     if design.kind == "summary" and len(variables) > 1:
-        table = StratumTable(design)
+        table = _given_strata(design)
         for name in ("sd", "mean"):
             options[f"{name}s"] = {y: table.get(f"{name}_{y}") for y in variables}
     elif design.kind == "summary":
         options.update(
-            sds={variables[0]: StratumTable(design)["sd"]},
-            means={variables[0]: StratumTable(design)["mean"]},
+            sds={variables[0]: _given_strata(design)["sd"]},
+            means={variables[0]: _given_strata(design)["mean"]},
         )
 
 

@@ -11,7 +11,7 @@ from stratopt.base.public_edge import public
 from stratopt.designs.describe import heading, table_cells
 from stratopt.designs.design import Design, require_design
 from stratopt.designs.match_frame import Matched, match
-from stratopt.designs.record import Sections, StratumTable
+from stratopt.designs.record import GroupedCells, Sections, StratumTable
 from stratopt.frames.labels import label_text
 from stratopt.models.density_cells import frozen_distribution
 
@@ -143,6 +143,8 @@ def _bars(ax: "Axes", design: Design) -> None:
     labels = [label_text(label) for label in columns.labels()]
     if Sections.of(design).merged:
         labels[-1] = "Combined"
+    if GroupedCells(design) and columns.label_names:  # several strata have each label
+        labels = [f"{h}: {label}" for h, label in enumerate(labels, 1)]
     if design.kind == "boxes":
         labels = [f"{label}: {rule}" for label, rule in zip(labels, columns["rule"], strict=True)]
     if design.boundaries:

@@ -8,7 +8,7 @@ from stratopt.base.array_types import Floats
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import counted, short_number
 from stratopt.designs.design import Design, require_design
-from stratopt.designs.record import Sections, StratumTable
+from stratopt.designs.record import GroupedCells, Sections, StratumTable
 
 from . import canvas
 from .scales import Scale
@@ -63,8 +63,11 @@ def plot_stratum_sizes(design: Design, *, ax: "Axes | None" = None) -> "Axes":
     reach = settings.get("merge_outliers")
     draw_boxes(ax, [box_figures(sizes, quartiles, 1.5 if reach is None else reach)], fliers=False)
     heights = 0.7 + 0.6 * (np.arange(1, len(sizes) + 1) * _GOLDEN % 1)
+    kept_text = f"Kept: {counted(len(kept), 'cell')}"
+    if GroupedCells(design):
+        kept_text = counted(len(kept), "group of cells", "groups of cells")
     groups = (
-        (slice(len(kept)), "o", canvas.BLUE, f"Kept: {counted(len(kept), 'cell')}"),
+        (slice(len(kept)), "o", canvas.BLUE, kept_text),
         (
             slice(len(kept), None),
             "X",
@@ -100,7 +103,7 @@ def plot_stratum_sizes(design: Design, *, ax: "Axes | None" = None) -> "Axes":
     scale = Scale.of(sizes)
     scale.apply(ax, scale.padded(min(ends), max(ends)))
     canvas.make_room(ax, 8)
-    canvas.name_rows(ax, ["Quartiles", "Cells"])
+    canvas.name_rows(ax, ["Quartiles", "Strata" if GroupedCells(design) else "Cells"])
     title = "Stratum sizes before merging" if merged else "Stratum sizes"
     canvas.name_axes(ax, title, scale.title("Units"))
     canvas.side_legend(ax)

@@ -57,6 +57,8 @@ def method_of(design: Design) -> str:
     """The row of the comparison that should be this design."""
     if design.kind in ("size", "domains"):
         return design.method
+    if "max_strata" in design.settings:
+        return "grouped"
     rule = str(design.settings["allocation"])
     return "given" if rule in _RULE_OPTIONS else rule
 
@@ -80,6 +82,8 @@ def comparison_of(design: Design, recipe: Recipe) -> pd.DataFrame:
     if design.kind == "domains":
         variants = {name: {**others, "method": name} for name in methods if name != "srs"}
         variants["exact"] = others
+    elif "max_strata" in design.settings:
+        variants = {"grouped": recipe.options, "ungrouped": recipe.without("max_strata", "within")}
     else:
         others = recipe.without(*_RULE_OPTIONS)
         variants = {name: {**others, "allocation": name} for name in RULES}
@@ -111,7 +115,7 @@ def frontier_of(design: Design, recipe: Recipe) -> pd.DataFrame:
     if design.kind == "domains":
         variants = {count: {"strata": count} for count in _strata_counts(design, recipe)}
     else:
-        variants = {StratumTable(design).count: {}}
+        variants = {design.settings.get("max_strata", StratumTable(design).count): {}}
         options = {k: v for k, v in options.items() if k not in (*_RULE_OPTIONS, "cost")}
     rows = []
     for size in sizes:

@@ -20,7 +20,7 @@ from stratopt.designs.describe import (
 )
 from stratopt.designs.design import Design
 from stratopt.designs.match_frame import Matched
-from stratopt.designs.record import Sections, StratumTable
+from stratopt.designs.record import GroupedCells, Sections, StratumTable
 from stratopt.frames.labels import label_text
 from stratopt.plots.comparison import draw_comparison, ratio_text
 from stratopt.plots.designs import draw_design
@@ -33,6 +33,7 @@ from .rerun_text import FrameFile
 
 _COLUMN_TITLES = {"population_size": "N", "sample_size": "n", "response_rate": "response rate"}
 _MODEL_NOTE = "Every total, CV and standard error here is anticipated under the model."
+_MOST_CELLS = 2000  # listed; more would swamp the report
 _SMALL_GAP = 0.05  # a design that is proven to be this near the best needs no warning
 
 
@@ -118,6 +119,20 @@ def _strata_table(design: Design, cells: dict[str, list[str]], name: str) -> str
     )
 
 
+def _cell_list(design: Design) -> list[str]:
+    table = GroupedCells(design)
+    rows = sorted(range(len(table["stratum"])), key=table["stratum"].__getitem__)
+    cells = {
+        name: [str(table[name][row]) for row in rows[:_MOST_CELLS]]
+        for name in ("stratum", *table.label_names, "population_size")
+    }
+    parts = [markup.table(cells, "cells", table.label_names)]
+    if len(rows) > _MOST_CELLS:
+        text = f"These are the first of {len(rows):,} cells. The design document lists them all."
+        parts.append(markup.paragraph(text, "aside"))
+    return parts
+
+
 def _domain_table(design: Design) -> str:
     domains = Sections.of(design).domains
     cells = {
@@ -182,6 +197,8 @@ def strata(design: Design, units: Matched | None) -> str:
             markup.picture(partial(plot_stratum_sizes, design), "A box plot of the cells' sizes"),
             _strata_table(design, merged_cells(design), "merged"),
         ]
+    if GroupedCells(design):
+        parts += [markup.subheading("The cells of each stratum"), *_cell_list(design)]
     return markup.section("design", "The design", *parts)
 
 
@@ -286,6 +303,8 @@ def frontier(design: Design, table: pd.DataFrame) -> str:
             if design.kind == "domains":
                 text += " in each domain"
         text += ", with boundaries from the exact search."
+    elif GroupedCells(design):
+        text += ", with the cells grouped anew for each. The number of strata is max_strata."
     else:
         text += ", under Neyman allocation."
     if _modelled(design):

@@ -15,7 +15,7 @@ from stratopt.models.history import History
 from stratopt.planners.remake import Recipe
 
 _WIDTH = 88
-_REPEATED = ("x", "by", "stratum", "y", "sort_by", "where", "na_values")
+_REPEATED = ("x", "by", "stratum", "within", "y", "sort_by", "where", "na_values")
 
 
 @dataclass(frozen=True)

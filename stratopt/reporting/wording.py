@@ -28,6 +28,8 @@ METHOD_NAMES = {
     "power": "Power allocation",
     "shares": "Shares as given",
     "sample_sizes": "Sample sizes as given",
+    "grouped": "Cells grouped into strata",
+    "ungrouped": "Every cell as a stratum",
     "grid": "Search on a grid",
     "tree": "Search over trees of cuts",
 }
@@ -35,6 +37,8 @@ _TITLES = {
     "x": "Size variable",
     "by": "Domains",
     "stratum": "Strata defined by",
+    "max_strata": "Strata that the cells are grouped into, at most",
+    "within": "Cells are grouped within each",
     "strata": "Number of strata",
     "y": "Study variable",
     "weight": "Units that each row stands for",
@@ -136,6 +140,8 @@ def meaning(design: Design) -> str:
         covered = "every allowed set of boundaries, judged by that formula alone"
     elif design.kind == "boxes":
         covered = "every tree of cuts with this many boxes, and every set of whole sample sizes"
+    elif "max_strata" in design.settings:
+        covered = "every allowed grouping of these cells, and every set of whole sample sizes"
     elif design.kind in ("categories", "summary"):
         covered = "every allowed set of whole sample sizes for these strata, but no other strata"
     else:

@@ -30,10 +30,16 @@ class AllocationOptions(OneTarget):
     min_n: PerStratum = 2
     max_n: PerStratum | None = None
     time_limit: float | None = None
+    max_strata: int | None = None
+    within: Columns | None = None
 
     @property
     def has_limits(self) -> bool:
         return self.limits is not None or hasattr(self.cv, "items")
+
+    def families(self) -> list[Any]:
+        """The columns whose labels no group of cells may cross."""
+        return [] if self.max_strata is None else as_list(self.within)
 
     def seconds(self) -> float | None:
         return None if self.time_limit is None else number("time_limit", self.time_limit, least=0)
@@ -51,8 +57,10 @@ class AllocationOptions(OneTarget):
         idle = super().idle()
         if self.allocation != "power":
             idle["power"] = "allocation='power'"
-        if not self.has_limits:
-            idle["time_limit"] = "a CV limit for each variable"
+        if self.max_strata is None:
+            idle["within"] = "max_strata"
+            if not self.has_limits:
+                idle["time_limit"] = "a CV limit for each variable, or max_strata"
         if self.ranges is None:
             idle["range_divisor"] = "ranges"
         if self.sample_sizes is not None:
@@ -78,6 +86,7 @@ class SummaryRequest(AllocationOptions):
     _: KW_ONLY
     means: PerStratum | Mapping[str, PerStratum] | None = None
     cost: PerStratum | None = None
+    label_names: Sequence[str] | None = None
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 import itertools
 
+import highspy
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,3 +72,61 @@ def test_a_domain_column_must_not_vary_within_a_stratum(farms):
     ).optimal
     with pytest.raises(so.InputError, match="no one label in 'region'"):
         so.allocate(farms, "crop", limits=limits)
+
+
+def with_costs_far_apart(seed):
+    """Options for four strata, one of them nearly free; and the least cost, by brute force."""
+    random = np.random.default_rng(seed)
+    sizes = random.integers(5, 22, 4)
+    sds, means = ({y: random.lognormal(k, 1, 4).round(1) + 0.1 for y in "ab"} for k in (0, 0.7))
+    cost = np.append(1e-16, random.uniform(1, 5, 4).round(2)[1:])
+    units = np.array(list(itertools.product(*(range(2, size + 1) for size in sizes))))
+    for y in "ab":
+        variances = (sizes / units - 1) @ (sizes * sds[y] ** 2)
+        units = units[variances <= (0.08 * sizes @ means[y]) ** 2]
+    options = {"sizes": sizes, "sds": sds, "means": means, "cv": {"a": 0.08, "b": 0.08}}
+    return {**options, "cost": cost}, (units @ cost).min()
+
+
+# On each of these, rounding the fractional optimum misses the least cost.
+HARD_SEEDS = [45, 105, 141, 171, 174, 219, 273, 297]
+
+
+@pytest.mark.parametrize("seed", HARD_SEEDS)
+def test_costs_that_are_1e16_apart(seed):
+    options, least = with_costs_far_apart(seed)
+    design = so.allocate_sizes(**options)
+    assert (design.cost, design.optimal) == (pytest.approx(least, rel=1e-9), True)
+
+
+@pytest.mark.parametrize("status", ["kModelError", "kSolveError", "kUnknown", "kNotset", None])
+def test_a_failure_of_the_solver_proves_nothing(status, monkeypatch):
+    class Failing(highspy.Highs):
+        def passModel(self, model):
+            return super().passModel(model) if status else highspy.HighsStatus.kError
+
+        def getModelStatus(self):
+            return getattr(highspy.HighsModelStatus, status)
+
+    monkeypatch.setattr(highspy, "Highs", Failing)
+    options, least = with_costs_far_apart(105)
+    design = so.allocate_sizes(**options)
+    assert not design.optimal
+    assert design.lower_bound <= least < design.cost
+    assert (design.precision["cv"] <= 0.08).all()
+
+
+@pytest.mark.parametrize("cv", [0.1, {"area": 0.1}, {"area": 0.1, "harvest": 0.1}])
+def test_overhead_without_a_budget_is_refused(farms, cv):
+    options = {"cv": cv, "cost": 2, "overhead": 50}
+    with pytest.raises(so.InputError, match="overhead is part of a budget"):
+        so.allocate(farms, "region", y="area", **options)
+    with pytest.raises(so.InputError, match="overhead is part of a budget"):
+        so.stratify(farms, "area", strata=3, **options)
+
+
+@pytest.mark.parametrize("others", [{"y": ["area", "harvest"]}, {"cv": {"harvest": 0.1}}])
+def test_a_domain_cv_key_that_is_a_variable_and_a_domain(farms, others):
+    frame = farms.replace({"region": {"North": "harvest"}})
+    with pytest.raises(so.InputError, match="'harvest', which is both a variable and a domain"):
+        so.stratify_domains(frame, "area", "region", strata=2, domain_cv={"harvest": 0.2}, **others)

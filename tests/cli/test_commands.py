@@ -277,5 +277,7 @@ def test_limits_name_the_label_columns_of_a_summary(run, tmp_path):
     for name in ("region", "Region", "label_1"):
         limits.write_text(f"y,{name},cv\ny,N,5%\ny,S,5%\n")
         assert json.loads(run(*asked, "--limits", limits, "--json").stdout)["sample_size"] == 130
+    assert "label_1" not in run(*asked, "--n", 40).stdout
+    assert json.loads(run(*asked, "--n", 40, "--json").stdout)["table"][0]["region"] == "N"
     limits.write_text("y,state,cv\ny,N,5%\n")
     assert "'region', 'stratum'" in run(*asked, "--limits", limits, status=2).stderr

@@ -62,7 +62,7 @@ def test_a_design_cannot_be_changed(frame):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda d: d.update(format=3), "Upgrade stratopt"),
+        (lambda d: d.update(format=4), "Upgrade stratopt"),
         (lambda d: d.pop("format"), "not a stratopt design"),
         (lambda d: d.pop("variance"), "variance"),
         (lambda d: d.update(table=[]), "table"),

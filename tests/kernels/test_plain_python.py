@@ -26,6 +26,7 @@ CASES = {
     "domains": lambda f: so.stratify_domains(f, "area", "half", strata=2, n=20),
     "several variables": lambda f: so.stratify(f, "area", strata=3, cv=CVS),
     "several in domains": lambda f: so.stratify_domains(f, "area", "half", strata=2, cv=CVS),
+    "grouped cells": lambda f: so.allocate(f, "crop", cv=CVS, max_strata=2),
     "boxes": lambda f: so.stratify(f[:14], ["area", "harvest"], strata=3, cv=CVS),
 }
 

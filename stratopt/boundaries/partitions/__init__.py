@@ -1,0 +1,1 @@
+"""Grouping categorical cells into strata."""
