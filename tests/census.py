@@ -40,7 +40,9 @@ def census(farms, seed=0, states=27, districts=558):
     for name, (share, power, noise) in PRODUCTS.items():
         odds = random.lognormal(0, 0.35, states)[state] * (area / 10) ** 0.12
         is_grown = random.random(farms) < share * odds / (1 - share + share * odds)
-        columns[name] = np.round(is_grown * area**power * random.lognormal(0, noise, farms), 1)
+        columns[name] = np.round(
+            np.where(is_grown, area**power * random.lognormal(0, noise, farms), 0.0), 1
+        )
     return pd.DataFrame(columns)
 
 

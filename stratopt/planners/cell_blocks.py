@@ -150,7 +150,7 @@ def pose(summary: Summary, request: AllocationOptions) -> Posed:
         ordered.strata.prices(target),
         ordered.strata.response,
         np.ascontiguousarray(ordered.means.T),
-        np.ascontiguousarray((ordered.spreads * (sizes - ddof) / sizes * (sizes > 1)).T),
+        np.ascontiguousarray(np.where(sizes > 1, ordered.spreads * (sizes - ddof) / sizes, 0.0).T),
         _by_block(summary, "min_n", request.min_n, block),
         _by_block(summary, "max_n", request.max_n, block),
         float(ddof),

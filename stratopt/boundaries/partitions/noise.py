@@ -62,7 +62,10 @@ def noise_factor(problem: CellProblem, grouped: Grouped, units: Floats) -> Noise
 def noise_notices(problem: CellProblem, noise: Noise) -> list[str]:
     if noise.factor < _WORTH_A_NOTICE:
         return []
-    sizes, times = problem.cells.population, short_number(noise.factor, 2 + (noise.factor < 2))
+    sizes, times = (
+        problem.cells.population,
+        short_number(noise.factor, 3 if noise.factor < 2 else 2),
+    )
     if noise.is_worst_case:
         cause = "Every cell is one unit, so the grouping fits each unit's own values"
         effect = f"If new values were unrelated to them, the CVs would be {times} times those shown"

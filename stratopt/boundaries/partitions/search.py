@@ -138,7 +138,7 @@ class _GroupSearch:
         if problem.budget is None:
             steps = np.maximum(cost_step(problem), _FINEST_SAVING * costs)
             # Variance that is saved under a shared limit may save a unit in any family.
-            shared = np.bincount(family, prices * (sharers > 1), families)
+            shared = np.bincount(family, np.where(sharers > 1, prices, 0.0), families)
             steps[shared > 0.5 * np.bincount(family, prices, families)] = 0.0
         else:
             costs, steps = costs + (problem.budget - costs.sum()) / families, 0 * costs
@@ -151,7 +151,9 @@ class _GroupSearch:
                 return
             tell("Grouping the cells", _PRICED_SHARE + (1 - _PRICED_SHARE) * turn / _SQUEEZES)
             limits = self._family_limits()
-            moves = self.moves * (1 - _PRICED_SHARE) / _SQUEEZES * (np.diff(limits.starts) > 0)
+            moves = np.where(
+                np.diff(limits.starts) > 0, self.moves * (1 - _PRICED_SHARE) / _SQUEEZES, 0.0
+            )
             self._offer(self._run(partial(squeeze, self.problem.cells, limits), self.best, moves))
 
 
