@@ -31,15 +31,22 @@ def spares_path(sample_path: str | os.PathLike[str]) -> Path:
     return path.with_name(f"{path.stem}.spares{path.suffix}")
 
 
-def read_sample(path: str, draw: str | None = None, labels: Sequence[str] | None = None) -> Any:
+def read_sample(
+    path: str,
+    draw: str | None = None,
+    labels: Sequence[str] | None = None,
+    reading: dict[str, Any] | None = None,
+) -> Any:
     """A sample's cells as they are written, with its record if that is named or lies beside it.
 
-    Given `labels`, numbers are converted, except in those columns and the record's own labels.
+    Given `labels`, numbers are converted, except in those columns and the record's labels.
+    `reading` holds options of `read_frame`.
     """
     has_record = draw is not None or (path != "-" and record_path(path).exists())
     record = load_record(draw or record_path(path)) if has_record else None
     kept = [*(labels or ()), *_record_labels(record)]
-    sample = read_with_labels(FrameRequest(path, as_text=labels is None), kept)
+    options: dict[str, Any] = {"as_text": labels is None, **(reading or {})}
+    sample = read_with_labels(FrameRequest(path, **options), kept)
     if record is not None:
         sample.attrs["draw"] = record
         mark_sizes(sample, record)

@@ -102,9 +102,24 @@ def test_a_file_gives_the_sample_and_the_estimate_that_the_commands_give(ask, ru
     assert ask("estimate", sample, **asked)["result"] == json.loads(printed)
 
 
+def test_a_study_takes_each_population_in_any_form(ask, farms):
+    forms = {"file": FARMS, "rows": farms.to_dict("records"), "columns": farms.to_dict("list")}
+    rows = ask("compare", forms, **ASKED, methods=["exact"])["result"]
+    variance = so.stratify(farms, **ASKED).variance
+    assert {row["population"]: row["variance"] for row in rows} == dict.fromkeys(forms, variance)
+
+
 def test_reading_options(ask, farms):
     found = ask("stratify", FARMS, {"where": "area>10"}, **ASKED)["result"]
     assert found["population_size"] == (farms["area"] > 10).sum() < len(farms)
+
+
+def test_reading_options_for_a_sample(ask, tmp_path):
+    (path := tmp_path / "sample.csv").write_text("h;N;y\na;10;1.000\na;10;3.000\n")
+    options = {"y": "y", "stratum": "h", "stratum_size": "N"}
+    for mark, mean in {",": 2000, ".": 2}.items():
+        (row,) = ask("estimate", str(path), {"decimal": mark}, **options)["result"]
+        assert row["estimate"] == mean
 
 
 def test_notices_go_with_their_own_request_each_time(serve):
@@ -145,11 +160,14 @@ def changed(**keys):
         (changed(data=None), "as the request's data"),
         (changed(data=5), "must be a list or array"),
         (changed(data={"a": [1, 2], "b": [1]}), "lengths differ"),
+        (changed(data={"a": "b"}), "must be a list of values"),
+        (changed(data=["\ud800"]), "valid Unicode"),
         (changed(data=[{"a": 1}, 2]), "row 2"),
         (changed(data="absent.csv"), "Cannot read absent.csv"),
         (changed(data="-"), "only files on this machine"),
         (changed(data="/dev/null"), "only files on this machine"),
         (changed(data="file:///absent/frame.parquet"), "only files on this machine"),
+        (changed(call="compare", data={"a": "file:///absent/a.parquet"}), "only files on this"),
         (changed(reading={"decimal": ","}), "reading applies to the file"),
         (changed(data=FARMS, reading={"decimals": ","}), "Did you mean decimal?"),
         (changed(call="select", options=[]), "select needs the option design"),

@@ -78,7 +78,7 @@ def _call(request: dict[str, Any]) -> Any:
     first = next(iter(parameters))
     if request.get("data") is None or first in given:
         raise InputError(f"Give the {first} of {name} as the request's data, beside its options.")
-    given[first] = request["data"]
+    given = {first: request["data"], **given}
     for option in given:
         check_option(option, parameters, name)
     for option, parameter in parameters.items():
@@ -100,6 +100,8 @@ def _contents(result: Any) -> dict[str, Any]:
 
 def _described(error: Exception) -> dict[str, str]:
     """Bad input by its public class. Any other error is a fault of ours, and is also logged."""
+    if isinstance(error, UnicodeEncodeError):
+        error = InputError("A text holds half of a surrogate pair. Write it in valid Unicode.")
     for kind in (InputError, InfeasibleError, StratoptError):
         if isinstance(error, kind):
             return {"type": kind.__name__, "message": str(error)}
