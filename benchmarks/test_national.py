@@ -93,7 +93,7 @@ def test_learned_models(figure, frame):
     earlier = frame[:500_000].assign(
         later=lambda rows: rows["area"] * (0.5 + rows["workers"]) ** 0.3
     )
-    models = {y: so.fit_model(earlier, "area", y) for y in (*PRODUCTS, "later")}
+    models = {y: so.fit_history(earlier, "area", y=y) for y in (*PRODUCTS, "later")}
     runs = {}
     for job, options in JOBS.items():
         if isinstance(options.get("cv"), dict):
