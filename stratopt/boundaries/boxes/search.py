@@ -27,7 +27,7 @@ from .box_problem import BoxProblem
 from .grid import FIRST_BOXES, Grid
 from .lines import box_count, fits_one_grid
 
-_STEP_BOXES = 12_000  # in the grids that find the first prices, and that regrow a subtree
+_STEP_BOXES = 12_000.0  # in the grids that find the first prices, and that regrow a subtree
 _COMPLETE_BOXES = 1e6  # up to which every domain has a grid of all its cuts at once
 _COARSE_ROUNDS, _GRID_ROUNDS = 6, 3  # of pricing, on the small grids and then on the first ones
 _TRIALS = 2  # new trees for each domain in a round, so that a lone domain fills two cores
