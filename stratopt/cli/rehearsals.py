@@ -39,6 +39,14 @@ def _in_buckets() -> None:
     so.stratify(1000 + _frame(FEWEST_ROWS)["x"] / 100, strata=3, n=300)
 
 
+def _group_cells() -> None:
+    """Prices alone prove most groupings. Some of these tight limits need the last step too."""
+    frame = _frame()
+    frame["cell"] = frame["id"] % 10
+    for cv in (0.01, 0.015, 0.02, 0.025, 0.03):
+        so.allocate(frame, "cell", cv={"x": cv, "y": cv}, max_strata=3)
+
+
 _TWO_CVS = {"x": 0.05, "y": 0.2}
 
 # Each core takes the next in turn. So the slowest to compile come first, and those that share
@@ -46,6 +54,7 @@ _TWO_CVS = {"x": 0.05, "y": 0.2}
 REHEARSALS: tuple[Callable[[], object], ...] = (
     lambda: so.stratify(_frame(), ["x", "y"], strata=3, cv=_TWO_CVS),
     lambda: so.stratify(_frame(), "x", strata=3, n=30),
+    _group_cells,
     lambda: so.stratify(_frame(), "x", strata=3, n=30, method="kozak"),
     _on_density,
     _in_buckets,

@@ -76,6 +76,7 @@ def designs_and_samples(layout):
         so.stratify_domains(frame, "x", "group", **asked),
         so.stratify(frame, ["x", "y"], strata=2, cv={"x": 0.1, "y": 0.1}),
         so.allocate(frame, "group", y="y", n=40),
+        so.allocate(frame, ["group", "count"], y="y", n=40, max_strata=3),
     ]
     weighted = [so.stratify(x, weight=count, method=name, **asked) for name in ("exact", "kozak")]
     samples = [so.select(x, design, seed=1) for design in on_values]
