@@ -128,7 +128,7 @@ class TreeSearch:
             single,
             best.demands,
         )
-        search_line(found, is_quick)
+        search_line(found, is_quick, cutoff=best.value)
         trees = problem.latest.copy()
         trees[domains] = problem.chains(axis, found.cuts)[domains]
         if len(domains) == len(trees):

@@ -24,7 +24,7 @@ from .prices import Mixture, Priced, Proposals, leading_plans, linear_rows, rais
 # Arcs in one branch; the others together may hold twice as many. More allows narrower blocks before
 # a fork, and takes more memory and longer rounds.
 _MOST_ARCS = 450_000
-_CALL_WORK = 10_000  # arcs that could be priced in the time of Python's own part of a round
+_CALL_WORK = 25_000  # arcs that could be priced in the time of Python's own part of a round
 # A domain's arcs on which prices are first tuned. Fewer tune sooner, and more often miss the path
 # that decides the bound.
 _LIKELY_ARCS = 4_000

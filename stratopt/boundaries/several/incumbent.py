@@ -22,9 +22,9 @@ class Incumbent:
     Its value is its cost; or, where there is a sum to spend, its blend of the variances.
     """
 
-    def __init__(self, problem: Problem, demands: Demands, cutoff: float = np.inf) -> None:
-        """Only designs with a value below `cutoff` are looked for."""
-        self.problem, self.demands, self.cutoff = problem, demands, cutoff
+    def __init__(self, problem: Problem, demands: Demands) -> None:
+        self.problem, self.demands = problem, demands
+        self.cutoff = np.inf  # only designs with a lower value are looked for
         self.deadline, self.terms = problem.settings.deadline, demands.terms(len(problem.domains))
         costs = problem.stages["cost"][problem.is_stratum]
         self.step = cost_step_of(costs.tolist()) if demands.spend is None else 0.0  # of any value

@@ -95,8 +95,11 @@ def _cheapest_cuts(problem: Problem, demands: Demands) -> np.ndarray:
     return cuts
 
 
-def search_line(best: Incumbent, is_quick: bool = False) -> None:
-    """Improve `best` and its bound. If `is_quick`, only a good design is wanted."""
+def search_line(best: Incumbent, is_quick: bool = False, cutoff: float = np.inf) -> None:
+    """Improve `best` and its bound. If `is_quick`, only a good design is wanted.
+
+    Once there is one, the search goes on only for designs with a value below `cutoff`.
+    """
     problem, demands = best.problem, best.demands
     if best.value == np.inf:
         best.offer(_cheapest_cuts(problem, demands))
@@ -105,6 +108,7 @@ def search_line(best: Incumbent, is_quick: bool = False) -> None:
         return
     opening = Opening(best, best.cuts)
     opening.run(is_quick)
+    best.cutoff = cutoff
     doubts, count = problem.population.doubts, len(problem.domains)
     if is_quick or best.is_proven or (doubts is not None and doubts.wanted.any()):
         return
