@@ -1,6 +1,7 @@
 """The searches for several variables and stratifiers, against brute force and the references."""
 
 import zlib
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -199,3 +200,15 @@ def test_swiss_regions(swiss):
     assert (len(design.table), len(design.precision)) == (24, 6)
     assert design.sample_size <= 72
     assert all(raw_cv(region, design, y) <= 0.1 for _, region in frame.groupby("REG") for y in ys)
+
+
+def test_a_proof_where_few_designs_can_meet_the_limits():
+    """Until one is found, the prices rise without end."""
+    proofs = []
+    for seed in range(40):
+        frame = population(np.random.default_rng(seed), "skewed", 80)
+        with suppress(so.InfeasibleError):
+            design = so.stratify(frame, "x", strata=3, cv={"a": 0.02, "b": 0.025}, max_n=23)
+            proofs.append(design.optimal)
+    assert len(proofs) > 5
+    assert all(proofs)

@@ -23,6 +23,9 @@ _KEPT = 10  # designs for each domain; more give steadier prices, and take longe
 _FIRST_ROUNDS, _ROUNDS, _LOCAL_ROUNDS = 150, 60, 25
 _MANY_DOMAINS = 700  # beyond that, the work of all rounds together stays the same
 _CROWD = 3000  # designs; more get fewer rounds, and one that has lost is not weighed again
+# Times the cost of a census. While no design meets the limits their prices soar, and from higher up
+# they would not come back in time.
+_HIGHEST_PRICE = 1e4
 _HEAT = 5e-3  # at first, designs within about this share of a domain's best are blended with it
 
 
@@ -84,6 +87,8 @@ class Pool:
             rounds = max(rounds * _CROWD // len(self.cuts), rounds // 3)
         designs, self.prices = Designs(starts, self.samples, self.spreads), self.prices.copy()
         tune_prices(self.best.terms, designs, self.prices, rounds, _HEAT, self.values)
+        if self.best.demands.spend is None:
+            self.prices /= max(self.prices.max() / (_HIGHEST_PRICE * self.best.roof), 1.0)
         rows = self._best_alone(self.is_contender | (not is_crowded))
         self.chosen, self.is_contender = self.cuts[rows], np.zeros(len(self.cuts), np.bool_)
         self.is_contender[rows] = True
