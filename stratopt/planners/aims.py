@@ -27,11 +27,11 @@ class Aim(NamedTuple):
 
     limit: Limit
     labels: Sequence[Label | None]
-    members: Ints
+    members: Ints  # the domains' numbers
     safeties: dict[str, float] | None = None  # by variable, under assurance
 
 
-def _check_keys(study: Study, labels: DomainLabels) -> None:
+def _refuse_ambiguous_keys(study: Study, labels: DomainLabels) -> None:
     if hasattr(study.domain_cv, "items"):
         keys = {label_text(as_list(key)) for key in study.domain_cv}
         if both := sorted(keys & set(study.variables) & set(map(label_text, labels))):
@@ -52,13 +52,14 @@ def _members(domain: Sequence[str | None], by_label: list[dict[str, list[int]]])
 
 
 def aims_of(study: Study, labels: DomainLabels) -> list[Aim]:
+    """Find the domains that each limit is on. A limit on every domain gives an aim for each."""
     aims, width, everywhere = [], len(study.domain_columns), np.arange(len(labels))
     by_label: list[dict[str, list[int]]] = [{} for _ in range(width)]
     if any(limit.domain for limit in study.goal.limits):
         for d, domain in enumerate(labels):
             for known, text in zip(by_label, label_key(domain), strict=True):
                 known.setdefault(text, []).append(d)
-    _check_keys(study, labels)
+    _refuse_ambiguous_keys(study, labels)
     for limit in study.goal.limits:
         if limit.domain is None:
             aims.append(Aim(limit, [None] * width, everywhere))
@@ -135,10 +136,9 @@ def demands_of(
 ) -> tuple[Demands, list[Aim], list[str]]:
     """The limits as sums of variances, from the totals of any strata; and the aims that apply."""
     by_stratum = figures.means * figures.strata.size
-    totals, (sizes,) = (
-        _sums(aims, starts, by_stratum),
-        _sums(aims, starts, figures.strata.size[None]),
-    )
+    totals = _sums(aims, starts, by_stratum)
+    sizes = _sums(aims, starts, figures.strata.size[None])[0]
+    # Zero only where every value is. A total is also zero where values cancel.
     gross = _sums(aims, starts, np.abs(by_stratum) + np.sqrt(figures.spreads))
     scales, kept, empty = [], [], []
     for j, aim in enumerate(aims):
@@ -198,7 +198,10 @@ def precision_rows(
     units: Floats,
     prices: Floats | None,
 ) -> list[dict[str, Any]]:
-    """A blend has a row for each of its variables, with no limit of their own."""
+    """A row for each aim and variable: the CV reached, its limit and that limit's price.
+
+    A blend, which is one limit on the mean of several variables, gives rows with no limit.
+    """
     strata = figures.strata
     by_stratum = figures.means * strata.size
     errors = np.array(
@@ -206,10 +209,8 @@ def precision_rows(
     )
     variances, totals = _sums(aims, starts, errors), _sums(aims, starts, by_stratum)
     biases = _sums(aims, starts, np.where(units == 0, strata.bias_penalty * by_stratum, 0.0))
-    (sizes,), negligible = (
-        _sums(aims, starts, strata.size[None]),
-        1e-4 * (strata.cost @ units) / len(aims),
-    )
+    sizes = _sums(aims, starts, strata.size[None])[0]
+    negligible = 1e-4 * (strata.cost @ units) / len(aims)  # a price up to this is shown as 0
     rows = []
     for j, aim in enumerate(aims):
         for y in _variables_of(aim, study):
@@ -241,6 +242,7 @@ def variable_columns(study: Study, figures: Figures, taken: Iterable[str]) -> di
 
 
 def blended_cvs(rows: list[dict[str, Any]]) -> dict[str, float]:
+    """The CV of each variable in a blend, from `precision_rows`."""
     return {row["y"]: row["cv"] for row in rows if row["limit"] is None}
 
 

@@ -62,10 +62,13 @@ def _formula_proof(
 
 
 def _proof(task: Task, solved: Solved, allocated: Allocated, notices: list[str]) -> Proof:
+    """What was minimised, its value and its bound. It may add to `notices`."""
     problem, answer = solved.problem, solved.answer
     if follows_formula(task.settings, allocated.target) and answer.bound is not None:
         is_cut = (problem.stages["is_cut"] > 0) | problem.is_whole[:, None]
-        proof = _formula_proof(*allocated[:2], is_cut[problem.is_stratum], answer.bound, notices)
+        proof = _formula_proof(
+            allocated.strata, allocated.units, is_cut[problem.is_stratum], answer.bound, notices
+        )
     else:
         proof = allocated.proof(answer.bound)
     return proof._replace(is_cut_short=answer.is_cut_short)
@@ -77,10 +80,8 @@ def _stored_settings(task: Task, problem: Problem, aims: Sequence[Aim]) -> dict[
     if not task.is_by_name:
         stored = {**names, **task.settings.to_dict()}
         if by:
-            labels, limits = (
-                problem.population.domains.labels,
-                tightest_targets(list(aims), len(problem.domains))[1],
-            )
+            labels = problem.population.domains.labels
+            _, limits = tightest_targets(list(aims), len(problem.domains))
             cvs = {
                 label_text(d): t.value for d, t in zip(labels, limits, strict=True) if t is not None
             }
@@ -121,12 +122,17 @@ def _plain_sections(task: Task, is_variance_proven: bool | None) -> Sections:
 def _domain_summaries(
     task: Task, solved: Solved, figures: Figures, units: Floats
 ) -> list[dict[str, Any]]:
-    """A blend is of each domain's own squared CVs, on the scale of its first variable."""
+    """Each domain's labels, precision and own limit.
+
+    A blend is of each domain's own squared CVs, on the scale of its first variable.
+    """
     problem, strata = solved.problem, figures.strata
     has_cv: Any = np.ones(len(problem.domains), np.bool_)
     if task.study.is_blend and len(task.variables) > 1:
         totals = np.add.reduceat(figures.means * strata.size, problem.starts[:-1], axis=1)
-        has_cv, scales = totals.all(axis=0), np.eye(len(totals), 1) * np.ones_like(totals)
+        has_cv = totals.all(axis=0)
+        scales = np.zeros_like(totals)
+        scales[0] = 1.0  # a domain with a total of 0 keeps its first variable's spread
         scales[:, has_cv] = (totals[0, has_cv] / totals[:, has_cv]) ** 2 / len(totals)
         strata = replace(
             strata, spread=(np.repeat(scales, problem.counts, axis=1) * figures.spreads).sum(0)
@@ -155,6 +161,7 @@ def _domain_summaries(
 def _with_labels(
     problem: Problem, table: TableColumns, counts: Sequence[int], names: list[str]
 ) -> TableColumns:
+    """The table with the domains' labels after its first column. Domain d has counts[d] rows."""
     by_column = zip(*problem.population.domains.labels, strict=True)
     labels = [
         [label for label, count in zip(column, counts, strict=True) for _ in range(count)]
@@ -179,13 +186,11 @@ def _limit_rows(
 
 
 def assemble(task: Task, solved: Solved) -> Design:
-    (problem, answer, aims, demands), settings = solved, task.settings
-    population, moments = problem.population, problem.moments(answer.cuts)
-    domains, figures, units = (
-        population.domains,
-        problem.figures(moments),
-        answer.units[problem.is_stratum],
-    )
+    """The Design of a solved task: its table, sections, notices and proof."""
+    problem, answer, aims, demands = solved
+    settings, population, domains = task.settings, problem.population, problem.population.domains
+    moments = problem.moments(answer.cuts)
+    figures, units = problem.figures(moments), answer.units[problem.is_stratum]
     strata, sections = figures.strata, _plain_sections(task, answer.is_variance_proven)
     notices = [
         *domains.notices,
@@ -196,10 +201,9 @@ def assemble(task: Task, solved: Solved) -> Design:
     if task.is_by_name:
         rows = _limit_rows(task, solved, figures, units)
         sections = replace(sections, precision=rows, domain_columns=domains.names or ())
-        if (
-            task.study.is_blend and len(task.variables) > 1
-        ):  # on the first variable's scale, as allocate has it
+        if task.study.is_blend and len(task.variables) > 1:
             assert demands is not None
+            # The blend is put on the first variable's scale, as `allocate` has it.
             strata = replace(
                 strata, spread=demands.first_unit * demands.scales[0] @ figures.spreads
             )
@@ -264,15 +268,11 @@ def assemble_each(
         strata, units, settings.target, settings.cost is not None, settings.ddof, noise
     )
     totals, starts = totals_by(allocated, problem.starts), table_starts(problem, moments).tolist()
-    table, boundaries = (
-        strata_table(problem, moments, strata, units),
-        listed_boundaries(problem, answer, moments),
-    )
+    table = strata_table(problem, moments, strata, units)
+    boundaries = listed_boundaries(problem, answer, moments)
     stored = read_only({**problem.population.names, **settings.to_dict()})
-    on_models, on_settings = (
-        model_notices(task, problem, is_each=True),
-        setting_notices(problem, moments),
-    )
+    on_models = model_notices(task, problem, is_each=True)
+    on_settings = setting_notices(problem, moments)
     details = {
         proven: read_only(_plain_sections(task, proven).to_details())
         for proven in (None, False, True)

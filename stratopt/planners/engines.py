@@ -1,4 +1,8 @@
-"""What each engine can do. This table picks the engine, and words every refusal."""
+"""What each engine can do. This table picks the engine, and words every refusal.
+
+An engine here only names a search: plan.py runs it. Each feature that one refuses must be a key of
+the features that are passed to `refusal`, such as those of `features_of`.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -113,6 +117,7 @@ def features_of(task: Task) -> dict[str, bool]:
 
 
 def refusal(engine: Engine, features: Mapping[str, bool]) -> InputError | None:
+    """The error for the first of these features that the engine refuses, if there is one."""
     for feature, reason in engine.refuses.items():
         if features[feature]:
             subject = feature[0].upper() + feature[1:] if " " in feature else feature
@@ -124,6 +129,7 @@ def refusal(engine: Engine, features: Mapping[str, bool]) -> InputError | None:
 
 
 def _has_cost_step(task: Task) -> bool:
+    """Whether every sample's cost is a multiple of a step that is coarse enough for SHARING."""
     costs = [cost for variant in task.settings.variants() for cost in as_list(variant.cost or 1.0)]
     is_counted = task.study.goal.limits[0].name == "n"
     return is_counted or cost_step_of(costs) >= _FINEST_COST_STEP * max(costs)
@@ -135,11 +141,12 @@ def _candidates(task: Task) -> list[Engine]:
     if task.is_boxes:
         return [BOXES]
     domains = [limit.domain for limit in limits if limit.domain is not None]
-    if len(task.variables) > 1 or any(None in labels for labels in domains):
+    spans_domains = any(None in labels for labels in domains)  # None stands for any label
+    if len(task.variables) > 1 or spans_domains:
         return [SEVERAL]
     if not task.by:
         return [APART] if len(limits) == 1 or limits[0].is_precision else [SHARING]
-    if len(domains) == len(limits):
+    if len(domains) == len(limits):  # there is no overall target
         return [SEVERAL, APART] if task.is_by_name and EVERY_DOMAIN not in domains else [APART]
     is_exact = task.settings.method == "exact"
     return [SEVERAL, SHARING] if is_exact and not _has_cost_step(task) else [SHARING]
@@ -149,7 +156,7 @@ def choose_engine(task: Task) -> Engine:
     """The best engine that can take all of a task; or else, the reason why none can."""
     method, candidates = task.settings.method, _candidates(task)
     is_search = method in ("exact", "kozak")
-    if is_search and candidates == [APART]:
+    if is_search and candidates == [APART]:  # which refuses nothing
         return APART
     features = features_of(task)
     if not is_search and (error := refusal(GIVEN if method == "given" else RULES, features)):

@@ -38,6 +38,7 @@ Ordered: TypeAlias = "Population | Frame"
 
 
 def _solve_one_variable(engine: Engine, problem: Problem, aims: list[Aim]) -> Answer:
+    """Run SHARING, or APART. The latter has an overall target only if there is one domain."""
     overall, targets = tightest_targets(aims, len(problem.domains))
     if engine is SHARING:
         from stratopt.boundaries.together import solve_shared
@@ -46,9 +47,8 @@ def _solve_one_variable(engine: Engine, problem: Problem, aims: list[Aim]) -> An
         return solve_shared(problem, overall, targets)
     targets = targets if overall is None else [overall]
     labels = problem.population.domains.labels
-    if lacking := [
-        label_text(domain) for domain, t in zip(labels, targets, strict=True) if t is None
-    ]:
+    lacking = [label_text(domain) for domain, t in zip(labels, targets, strict=True) if t is None]
+    if lacking:
         raise InputError(f"domain_cv has no value for {listing(lacking)}. Add it, or a target.")
     answer = joined_answer(problem, solve_apart(problem, targets))
     if overall is None and any(follows_formula(v, aims[0].limit) for v in problem.variants):
@@ -57,6 +57,7 @@ def _solve_one_variable(engine: Engine, problem: Problem, aims: list[Aim]) -> An
 
 
 def _require_found(best: "Incumbent", aims: list[Aim]) -> None:
+    """If the search found no design, raise the error that says what stood in its way."""
     if best.value < np.inf:
         return
     problem, demands = best.problem, best.demands
@@ -71,6 +72,7 @@ def _require_found(best: "Incumbent", aims: list[Aim]) -> None:
 def _solve_under_limits(
     engine: Engine, problem: Problem, demands: Demands, aims: list[Aim]
 ) -> tuple[Problem, Answer]:
+    """Run SEVERAL or BOXES. Returns the problem as the search left it, with its true costs."""
     if demands.spend is not None and demands.spend.name == "n":
         check_capacity(demands.spend.value, problem.population.sizes.sum(), np.inf, "max_n")
         problem = problem.counting()
@@ -91,6 +93,7 @@ def _solve_under_limits(
 
 
 def solve(task: Task, ordered: Ordered) -> Solved:
+    """Put the task's limits on the frame's domains, and run its engine."""
     engine, settings, study = choose_engine(task), task.settings, task.study
     if isinstance(ordered, Population):
         problem = Problem(ordered, settings, may_shrink=bool(task.by) and not settings.boundaries)
@@ -99,24 +102,26 @@ def solve(task: Task, ordered: Ordered) -> Solved:
 
         problem = box_problem(ordered, settings)
     labels = problem.population.domains.labels
-    aims, demands, notices = aims_of(study, labels), None, list[str]()
+    aims = aims_of(study, labels)
     if task.assurance is not None:
         aims = assured(aims, study, labels, task.assurance)
-    is_one_variable, listed = engine in (APART, SHARING), aims
+    is_one_variable = engine in (APART, SHARING)
     if not task.by and engine is not BOXES and not is_one_variable and not settings.boundaries:
         Domain(problem, 0, aims[0].limit).require_feasible()
-    if task.is_by_name or not is_one_variable:
+    demands, applying, notices = None, aims, list[str]()
+    if task.is_by_name or not is_one_variable:  # a design by name lists its demands' prices
         figures = problem.figures(problem.latest_moments)
-        demands, listed, notices = demands_of(study, aims, figures, problem.starts)
+        demands, applying, notices = demands_of(study, aims, figures, problem.starts)
     if is_one_variable:
         answer = _solve_one_variable(engine, problem, aims)
     else:
         assert demands is not None
-        problem, answer = _solve_under_limits(engine, problem, demands, listed)
-    return Solved(problem, answer._replace(notices=[*answer.notices, *notices]), listed, demands)
+        problem, answer = _solve_under_limits(engine, problem, demands, applying)
+    return Solved(problem, answer._replace(notices=[*answer.notices, *notices]), applying, demands)
 
 
 def _rounding_loss(design: Design, task: Task, population: Population) -> Rounding:
+    """Solve again without `round_to`, to say what the round boundaries cost."""
     unrounded = replace(population, table=population.table._replace(key=population.table.x))
     free = plan_ordered(replace(task, settings=replace(task.settings, round_to=None)), unrounded)
     assert design.objective is not None
@@ -128,6 +133,7 @@ def _rounding_loss(design: Design, task: Task, population: Population) -> Roundi
 
 
 def plan_ordered(task: Task, ordered: Ordered) -> Design:
+    """The design for units that are already sorted, or tallied into buckets."""
     design = assemble(task, solve(task, ordered))
     if task.settings.round_to is not None and not (task.by or task.is_by_name):
         assert isinstance(ordered, Population)
@@ -167,14 +173,13 @@ def _plan_in_passes(task: Task, pieces: ManyPieces) -> Design | None:
 
 
 def plan(task: Task, data: Any) -> Design:
-    """A large frame is not sorted, but tallied into buckets."""
+    """The design for a task on its data. A large frame is not sorted, but tallied into buckets."""
     choose_engine(task)  # so that a refusal does not wait for the frame to be read
     if isinstance(data, ManyPieces) and (design := _plan_in_passes(task, data)):
         return design
     frame = in_memory(data, task.sizes[0], task.roles, task.by)
     units = read_units(frame, task.sizes[0], task.roles)
-    if not task.by and (
-        buckets := bucketed_frame.bucket_array(units, task.variables, task.settings)
-    ):
+    buckets = None if task.by else bucketed_frame.bucket_array(units, task.variables, task.settings)
+    if buckets:
         return buckets.settled(partial(plan_ordered, task))
     return plan_ordered(task, put_in_order(task, frame, units))

@@ -27,9 +27,12 @@ _MOST_STRATIFIERS = 10
 
 @dataclass(frozen=True)
 class Task:
-    """A plain `stratify` has one domain, one stratifier, one variable and one limit."""
+    """A checked request, without its data.
 
-    by: list[Hashable]
+    A plain `stratify` has one domain, one stratifier, one variable and one limit.
+    """
+
+    by: list[Hashable]  # the domains' columns
     sizes: list[Any]  # the stratifiers' columns; None where the data is the values themselves
     variables: list[Variable]
     study: Study  # their names and limits
@@ -43,6 +46,7 @@ class Task:
         return len(self.sizes) > 1
 
     def run_with(self, deadline: Deadline, workers: int | None = None) -> "Task":
+        """The same task with another deadline and, if given, number of threads."""
         settings = replace(
             self.settings, deadline=deadline, workers=workers or self.settings.workers
         )
@@ -84,6 +88,10 @@ def _plain_task(options: DomainOptions, data: Any, x: Any, by: list[Hashable]) -
 
 
 def _named_task(options: DomainOptions, data: Any, x: Any, by: list[Hashable]) -> Task:
+    """The call names its study variables, or has several stratifiers.
+
+    Each variable gets the role under which its column is read: x; x0, x1... for boxes; or y0, y1...
+    """
     header, names = _header(data), list(map(str, by))
     sizes = _stratifiers(x, header)
     if not (options.y is None or is_name(options.y) or names_columns(options.y, header)):

@@ -19,7 +19,7 @@ from stratopt.boundaries.several.prices import (
     linear_rows,
     raise_bound,
 )
-from stratopt.boundaries.several.solve import search_line
+from stratopt.boundaries.several.solve import search_one_stratifier
 from stratopt_kernels.incumbent import LEEWAY
 from stratopt_kernels.trees import improve_trees
 
@@ -128,7 +128,7 @@ class TreeSearch:
             single,
             best.demands,
         )
-        search_line(found, is_quick, cutoff=best.value)
+        search_one_stratifier(found, is_quick, cutoff=best.value)
         trees = problem.latest.copy()
         trees[domains] = problem.chains(axis, found.cuts)[domains]
         if len(domains) == len(trees):

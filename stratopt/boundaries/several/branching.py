@@ -43,17 +43,17 @@ class _SeveralBranch(NamedTuple):
 class _Branching:
     def __init__(self, best: Incumbent, most_work: float) -> None:
         self.best, self.problem, self.most_work = best, best.problem, most_work
+        # By domain, then the objective and each limit, then figure. These are no rows of sizes.
         self.rows = linear_rows(best.terms, len(best.prices))
 
     def _offer_mixture(self, priced: Priced) -> None:
         """Try the mixture's leading paths as designs, with the cuts at either end of the blocks."""
         best, problem = self.best, self.problem
-        for plans, end in itertools.product(
-            leading_plans(priced.mixture, len(self.rows)), (_LO, _HI)
-        ):
-            if best.is_new(cuts := problem.repaired(plans[:, end], problem.domains)):
-                best.offer(cuts, priced.prices)
-                best.work += 4 * _CALL_WORK
+        for plans in leading_plans(priced.mixture, len(problem.domains)):
+            for end in (_LO, _HI):
+                if best.is_new(cuts := problem.repaired(plans[:, end], problem.domains)):
+                    best.offer(cuts, priced.prices)
+                    best.work += 4 * _CALL_WORK
 
     def _tune(self, graph: CutGraph, prices: Floats) -> Priced:
         """Raise a graph's bound by cutting planes, from these prices."""
@@ -90,7 +90,8 @@ class _Branching:
 
     def _price(self, graph: CutGraph, prices: Floats) -> tuple[Priced, Floats]:
         """The best prices found for a graph, and each arc's excess at those."""
-        ceiling, (bound, excess) = self.best.ceiling, self._excess(graph, prices)
+        ceiling = self.best.ceiling
+        bound, excess = self._excess(graph, prices)
         priced = Priced(bound, prices)
         if bound > ceiling:
             return priced, excess
@@ -146,9 +147,9 @@ class _Branching:
         """
         if mixture is not None and (blended := _most_blended(mixture)):
             domain, row, place, middle = blended
-            return (graph.parted_by_cut if row == _LO else graph.parted_by_units)(
-                domain, place, middle
-            )
+            if row == _LO:
+                return graph.parted_by_cut(domain, place, middle)
+            return graph.parted_by_units(domain, place, middle)
         starts, _, blocks, _ = graph.arrays  # or else, halve the boundary with the most blocks
         firsts = np.union1d(np.flatnonzero(np.diff(blocks["boundary"])) + 1, starts)
         first, count = firsts[np.diff(firsts).argmax()], np.diff(firsts).max()
@@ -170,11 +171,9 @@ class _Branching:
 
     def explore(self, graph: CutGraph) -> None:
         """Search the branches, lowest bound first, until none is left or the work is spent."""
-        best, ages, given_up = self.best, itertools.count(0, -1), np.inf
-        branches, doubts = (
-            [_SeveralBranch(0.0, next(ages), best.prices, graph)],
-            self.problem.population.doubts,
-        )
+        best, doubts, ages = self.best, self.problem.population.doubts, itertools.count(0, -1)
+        branches = [_SeveralBranch(0.0, next(ages), best.prices, graph)]
+        given_up = np.inf  # the lowest bound of a branch that was left without being ruled out
         while branches and branches[0].bound <= best.ceiling:
             best.raise_bound(min(branches[0].bound, given_up))
             if best.is_spent(self.most_work):
@@ -188,7 +187,8 @@ class _Branching:
             if finer := self._halved(graph, is_kept, _MOST_ARCS):
                 following = [finer]
             elif doubts is not None and len(doubted := graph.open_buckets(is_kept)):
-                following, doubts.wanted[doubted] = [], True
+                doubts.wanted[doubted] = True
+                following = []
             elif sum(branch.graph.size for branch in branches) < 2 * _MOST_ARCS:
                 following = self._parts(graph.kept(is_kept), priced.mixture)
             else:
@@ -208,7 +208,8 @@ def _most_blended(mixture: Mixture) -> tuple[int, int, int, int] | None:
     """
     choices = []
     for domain in np.flatnonzero(np.bincount(mixture.domains) > 1).tolist():
-        shares, plans = (column[mixture.domains == domain] for column in mixture[1:])
+        is_inside = mixture.domains == domain
+        shares, plans = mixture.shares[is_inside], mixture.plans[is_inside]
         for row, preference in ((_UNITS, 1), (_LO, 10)):
             values: Ints = plans[:, row]
             middle = np.minimum(shares @ values / shares.sum(), values.max(axis=0) - 1)

@@ -33,7 +33,7 @@ def row_masses(problem: Problem, cuts: Ints, units: Floats, weights: Floats) -> 
 
 @dataclass(frozen=True)
 class CutGraph:
-    """Blocks and arcs, which never change: each method that narrows them gives a new graph."""
+    """Blocks and arcs. Each method that drops, halves or forks them gives a new graph."""
 
     problem: Problem
     mass: Floats  # from `row_masses`; if empty, blocks are halved by their sizes alone
@@ -51,14 +51,10 @@ class CutGraph:
         is_last = boundary == counts[domain]
         blocks["lo"][is_last] = blocks["hi"][is_last]
         arcs["left"] = np.flatnonzero(~is_last)
-        arcs["right"], arcs["least"], arcs["most"] = (
-            arcs["left"] + 1,
-            stages["min_n"],
-            stages["max_n"],
-        )
-        block_starts, arc_starts = (
-            np.append(0, lengths.cumsum()) for lengths in (counts + 1, counts)
-        )
+        arcs["right"] = arcs["left"] + 1
+        arcs["least"], arcs["most"] = stages["min_n"], stages["max_n"]
+        block_starts = np.append(0, (counts + 1).cumsum())
+        arc_starts = np.append(0, counts.cumsum())
         return cls(problem, mass, SeveralGraph(block_starts, arc_starts, blocks, arcs)).kept()
 
     @property
@@ -99,6 +95,7 @@ class CutGraph:
         graph = self._following(is_kept, False, np.inf)
         assert graph is not None
         if "spreads" in vars(self) and graph.size == np.count_nonzero(is_kept):
+            # The cores are the same, so the new graph's cache is filled from this one's.
             vars(graph)["spreads"] = self.spreads.compress(is_kept, axis=1)
         return graph
 
@@ -109,7 +106,11 @@ class CutGraph:
         return replace(self, arrays=self.arrays._replace(blocks=blocks)).kept()
 
     def within_limits(self, heaviest: Floats) -> "CutGraph":
-        """No stratum may break a limit alone. `heaviest` is by domain and then by variable."""
+        """Raise the arcs' least samples, so that none breaks a limit alone; drop those that must.
+
+        Unlike the other methods, this changes the arcs of this graph. `heaviest` is as in
+        `hold_to_limits`.
+        """
         is_kept = np.empty(self.size, np.bool_)
         hold_to_limits(self.problem.stages, self.arrays, self.spreads, heaviest, is_kept)
         return self if is_kept.all() else self.kept(is_kept)
@@ -126,7 +127,8 @@ class CutGraph:
 
     def leaving(self, domain: int, boundary: int) -> Mask:
         """The arcs of one stratum."""
-        blocks, (first, last) = self.arrays.blocks, self.arrays.block_starts[domain : domain + 2]
+        blocks = self.arrays.blocks
+        first, last = self.arrays.block_starts[domain : domain + 2]
         start, stop = first + blocks["boundary"][first:last].searchsorted([boundary, boundary + 1])
         left = self.arrays.arcs["left"]
         return np.asarray((start <= left) & (left < stop))
@@ -150,7 +152,8 @@ class CutGraph:
 
     def open_buckets(self, is_kept: Mask) -> Ints:
         """The buckets that may hide a cut in the blocks of these arcs."""
-        table, (starts, _, blocks, arcs) = self.problem.table, self.arrays
+        table = self.problem.table
+        starts, _, blocks, arcs = self.arrays
         first_rows = np.repeat(self.problem.rows_at(self.problem.latest)[:, 0], np.diff(starts))
         live = np.unique(arcs["left"][is_kept])
         lo, hi = (first_rows[live] + blocks[end][live] for end in ("lo", "hi"))

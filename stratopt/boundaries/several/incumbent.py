@@ -27,7 +27,8 @@ class Incumbent:
         self.cutoff = np.inf  # only designs with a lower value are looked for
         self.deadline, self.terms = problem.settings.deadline, demands.terms(len(problem.domains))
         costs = problem.stages["cost"][problem.is_stratum]
-        self.step = cost_step_of(costs.tolist()) if demands.spend is None else 0.0  # of any value
+        # Every design's value is a multiple of this; 0 where values have no such step.
+        self.step = cost_step_of(costs.tolist()) if demands.spend is None else 0.0
         self.roof = float(problem.population.sizes.sum() * costs.max()) + 1  # above any cost
         self.cuts = problem.latest
         self.sized = Sized(np.empty(0), np.inf, np.inf, np.ones(len(demands.members)))
@@ -74,7 +75,8 @@ class Incumbent:
 
     def offer(self, cuts: Ints, prices: Floats | None = None, *, is_exact: bool = False) -> Sized:
         """Allocate to these strata from a guess of the prices, and keep them if they are better."""
-        problem, deadline = self.problem, self.deadline if is_exact else None
+        problem = self.problem
+        deadline = self.deadline if is_exact else None  # given one, `allocate` is exact
         figures = problem.figures(problem.moments(cuts))
         sized = self.demands.allocate(figures, problem.starts, prices, deadline)
         self._offered.add(cuts.tobytes())

@@ -69,8 +69,8 @@ def descend(graph: CutGraph, weights: Floats, known: Floats, most_arcs: Floats) 
     it is not among a domain's `most_arcs` best. The bound is then no higher than such a path.
     """
     problem, deadline = graph.problem, graph.problem.settings.deadline
-    # `dropped` is the least length of any path through an arc that is gone.
-    lengths, dropped, cuts, work = np.zeros(len(known)), known, problem.latest.copy(), 0.0
+    lengths, cuts, work = np.zeros(len(known)), problem.latest.copy(), 0.0
+    dropped = known  # the least length of any path through an arc that is gone
     while True:
         paths, excess = graph.paths(weights)
         work += graph.size
@@ -91,12 +91,14 @@ def descend(graph: CutGraph, weights: Floats, known: Floats, most_arcs: Floats) 
     return Descent(lengths, problem.repaired(cuts, problem.domains), doubted, work)
 
 
-class Opening:
+class PriceRounds:
     """The first phase of the search: rounds that find prices, a design and a bound."""
 
     def __init__(self, best: Incumbent, start: Ints) -> None:
         self.best, self.problem, self.pool = best, best.problem, Pool(best, start)
-        self.portions, self.mass, self.doubted = portions_of(self.problem), NONE, list[Ints]()
+        self.portions = portions_of(self.problem)
+        self.mass = NONE  # from `row_masses`, once there is a design
+        self.doubted: list[Ints] = []  # by portion, from the last descent with about the best bound
 
     def _on_threads(self, work: Callable[[int], T]) -> list[T]:
         """`work` of the number of each portion of the domains."""
@@ -164,6 +166,7 @@ class Opening:
         return _Prospect(by_prices=promised - reached, by_arcs=dropped)
 
     def _is_worth_a_round(self, promised: float) -> bool:
+        """Whether so great a rise of the bound would close enough of the gap."""
         best = self.best
         return promised >= _WORTH_A_ROUND * (best.ceiling + best.step - best.bound)
 
@@ -189,7 +192,9 @@ class Opening:
     def _most_variances(self) -> Floats:
         """The most that each domain's own limits allow for each variable."""
         demands, moments = self.best.demands, self.problem.latest_moments
-        limits, domains = (column[demands.is_local[demands.pairs[0]]] for column in demands.pairs)
+        limits, domains = demands.pairs
+        is_local = demands.is_local[limits]
+        limits, domains = limits[is_local], domains[is_local]
         scales = np.zeros((len(self.problem.domains), len(moments)))
         np.maximum.at(scales, domains, demands.scales[limits])
         is_zero = ((moments["spread"] == 0) & (moments["average"] == 0)).all(axis=2).T

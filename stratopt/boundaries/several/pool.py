@@ -50,7 +50,7 @@ class Pool:
         self.samples, self.spreads = self._strata(self.domain, cuts)
         self.prices, self.values = best.prices.copy(), np.empty(len(cuts))
         self.is_contender = np.ones(len(cuts), np.bool_)  # new, or the best of its domain
-        self._numbers = np.arange(len(cuts) + 1)
+        self._domain_edges = np.arange(len(cuts) + 1)
         # Each domain's design that does best once its own limits are met; what they cost
         # together with fractional sample sizes, and their own prices.
         self.chosen, self.chosen_value, self.chosen_prices = cuts, np.inf, self.prices
@@ -64,7 +64,8 @@ class Pool:
 
     @property
     def _starts(self) -> Ints:
-        return self.domain.searchsorted(self._numbers)
+        """Each domain's first row, and then the number of rows."""
+        return self.domain.searchsorted(self._domain_edges)
 
     def _keep_rows(self, rows: Ints) -> None:
         for name in ("domain", "cuts", "samples", "spreads", "values", "is_contender"):
@@ -73,7 +74,7 @@ class Pool:
     def _best_alone(self, is_contender: Mask) -> Ints:
         """For each domain, the row of the contender that does best once its own limits are met."""
         best, rows = self.best, np.flatnonzero(is_contender)
-        starts, values = self.domain[rows].searchsorted(self._numbers), np.empty(len(rows))
+        starts, values = self.domain[rows].searchsorted(self._domain_edges), np.empty(len(rows))
         designs = Designs(starts, self.samples[rows], self.spreads[rows])
         is_local = best.demands.is_local
         rounds = _LOCAL_ROUNDS if is_local.any() else 1
@@ -85,7 +86,8 @@ class Pool:
         starts, is_crowded = self._starts, len(self.cuts) > _CROWD
         if is_crowded:
             rounds = max(rounds * _CROWD // len(self.cuts), rounds // 3)
-        designs, self.prices = Designs(starts, self.samples, self.spreads), self.prices.copy()
+        designs = Designs(starts, self.samples, self.spreads)
+        self.prices = self.prices.copy()  # tuning is in place, and others hold the old prices
         tune_prices(self.best.terms, designs, self.prices, rounds, _HEAT, self.values)
         if self.best.demands.spend is None:
             self.prices /= max(self.prices.max() / (_HIGHEST_PRICE * self.best.roof), 1.0)
@@ -98,8 +100,10 @@ class Pool:
     def add(self, domains: Ints, cuts: Ints) -> bool:
         """Add a design for each of some domains, and price again. False if all were known."""
         listed = np.column_stack((np.append(self.domain, domains), np.vstack((self.cuts, cuts))))
+        # Each row is viewed as one string of bytes, to find where each design is first listed.
         firsts = np.unique(listed.view(f"V{8 * listed.shape[1]}"), return_index=True)[1]
-        if not len(new := np.sort(firsts[firsts >= len(self.cuts)]) - len(self.cuts)):
+        new = np.sort(firsts[firsts >= len(self.cuts)]) - len(self.cuts)
+        if not len(new):
             return False
         samples, spreads = self._strata(domains[new], cuts[new])
         added = {"domain": domains[new], "cuts": cuts[new], "samples": samples, "spreads": spreads}

@@ -54,7 +54,8 @@ def linear_rows(terms: Terms, limits: int) -> Floats:
     """What each domain's figures add to the objective, and then to each limit."""
     domains = np.repeat(np.arange(len(terms.starts) - 1), np.diff(terms.starts))
     rows = np.zeros((len(terms.starts) - 1, limits + 1, len(terms.objective)))
-    rows[:, 0], rows[domains, terms.limit + 1, terms.figure] = terms.objective, terms.scale
+    rows[:, 0] = terms.objective
+    rows[domains, terms.limit + 1, terms.figure] = terms.scale
     return rows
 
 
@@ -115,7 +116,8 @@ def raise_bound(
     still become.
     """
     best, programme, shares, reach = Priced(-np.inf, prices), None, None, _FIRST_REACH
-    limits, value, is_boxed = len(prices), np.inf, True
+    limits, value = len(prices), np.inf
+    is_at_reach = True  # a price is at an end of its range, so `value` is no cap on the bound
     for _ in range(_MOST_ROUNDS):
         weights = np.append(1.0, prices)
         if (proposals := propose(weights @ rows)) is None:
@@ -129,18 +131,19 @@ def raise_bound(
             programme = _PriceProgramme(added, proposals.plans)
         else:
             programme.add(added, proposals.plans)
-        if is_boxed and value - best.bound < 0.5 * abs(value - bound) + 1e-3 * ceiling:
+        if is_at_reach and value - best.bound < 0.5 * abs(value - bound) + 1e-3 * ceiling:
             reach *= 3  # the range held the prices back, and the programme foretold the bound well
-        spread = reach * (best.prices + 0.05 * best.prices.mean() + 1e-4 * ceiling)
-        high = np.minimum(best.prices + spread, _HIGHEST_PRICE * ceiling)
-        low = np.maximum(best.prices - spread, 0.0)
+        width = reach * (best.prices + 0.05 * best.prices.mean() + 1e-4 * ceiling)
+        high = np.minimum(best.prices + width, _HIGHEST_PRICE * ceiling)
+        low = np.maximum(best.prices - width, 0.0)
         try:
             value, following, shares = programme.solve(np.minimum(low, high), high)
         except np.linalg.LinAlgError:
             break
-        is_boxed = bool((shares[: 2 * limits] * np.append(low > 0, np.ones(limits)) > 1e-12).any())
-        is_still = not is_boxed and (following == prices).all()
-        if is_enough(best.bound, np.inf if is_boxed else value) or is_still:
+        at_ends = shares[: 2 * limits] * np.append(low > 0, np.ones(limits))
+        is_at_reach = bool((at_ends > 1e-12).any())
+        is_still = not is_at_reach and (following == prices).all()
+        if is_enough(best.bound, np.inf if is_at_reach else value) or is_still:
             break
         prices = following
     if programme is None or shares is None:

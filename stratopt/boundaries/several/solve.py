@@ -1,6 +1,6 @@
 """Which searches answer several limits on one stratifier, and how much work each is worth.
 
-`search_line` tries them in this order, and stops as soon as the design is proven:
+`search_one_stratifier` tries them in this order, and stops as soon as the design is proven:
 
 1. one_stratifier.py finds prices for the limits, and from them a design and a bound.
 2. `solve_domains_alone`, where the limits that domains share do not seem to bind.
@@ -26,7 +26,7 @@ from stratopt_kernels.incumbent import LEEWAY
 
 from .branching import branch_and_price
 from .incumbent import Incumbent
-from .one_stratifier import Opening
+from .one_stratifier import PriceRounds
 
 # Work is counted in arcs priced, at about 10 ns each. These limits apply with no time limit.
 _LARGE_FRAME = 200_000  # units; beyond that, the last few of the sample are not worth seconds
@@ -56,7 +56,8 @@ def solve_domains_alone(best: Incumbent, search: Callable[[Incumbent], object]) 
     problem, demands = best.problem, best.demands
     if len(problem.domains) == 1 or not demands.is_local.any():
         return
-    most_work, work, alone = _LARGE_ALONE_WORK if _is_large(problem) else _ALONE_WORK, 0.0, []
+    most_work = _LARGE_ALONE_WORK if _is_large(problem) else _ALONE_WORK
+    work, alone = 0.0, []
     for d in problem.domains.tolist():
         expected = (work + _SETUP_WORK) * len(problem.domains) / (d + 1)
         if best.deadline.is_spent(expected, most_work):
@@ -73,7 +74,8 @@ def solve_domains_alone(best: Incumbent, search: Callable[[Incumbent], object]) 
         alone.append(found)
         work += found.work + _SETUP_WORK
         best.is_cut_short |= found.is_cut_short
-    cuts, units = np.vstack([f.cuts for f in alone]), np.concatenate([f.sized.units for f in alone])
+    cuts = np.vstack([found.cuts for found in alone])
+    units = np.concatenate([found.sized.units for found in alone])
     limited = demands.limited(problem.figures(problem.moments(cuts)), problem.starts)
     floor = sum(found.bound for found in alone)
     if (limited.used(units) <= 1 + LEEWAY).all():
@@ -84,18 +86,17 @@ def solve_domains_alone(best: Incumbent, search: Callable[[Incumbent], object]) 
 
 
 def _cheapest_cuts(problem: Problem, demands: Demands) -> np.ndarray:
-    """With something to spend, the cuts that are surest to be affordable."""
+    """Valid cuts to start from. With something to spend, those surest to be affordable."""
     cuts, stages = problem.latest.copy(), problem.stages
     if demands.spend is not None:
-        for d in np.flatnonzero(
-            ((stages["kind"] == TAKE_ALL) & (stages["is_cut"] > 0)).sum(1) > 1
-        ).tolist():
+        take_all_counts = ((stages["kind"] == TAKE_ALL) & (stages["is_cut"] > 0)).sum(axis=1)
+        for d in np.flatnonzero(take_all_counts > 1).tolist():
             cheapest = cheapest_design(Domain(problem, d, demands.spend), by_count=False)[0]
             cuts[d, : len(cheapest)] = cheapest
     return cuts
 
 
-def search_line(best: Incumbent, is_quick: bool = False, cutoff: float = np.inf) -> None:
+def search_one_stratifier(best: Incumbent, is_quick: bool = False, cutoff: float = np.inf) -> None:
     """Improve `best` and its bound. If `is_quick`, only a good design is wanted.
 
     Once there is one, the search goes on only for designs with a value below `cutoff`.
@@ -104,24 +105,25 @@ def search_line(best: Incumbent, is_quick: bool = False, cutoff: float = np.inf)
     if best.value == np.inf:
         best.offer(_cheapest_cuts(problem, demands))
     if best.ceiling <= 0 or (best.value == np.inf and demands.spend is not None):
-        best.raise_bound(np.inf)
+        best.raise_bound(np.inf)  # no design can be better, or not even the cheapest is affordable
         return
-    opening = Opening(best, best.cuts)
-    opening.run(is_quick)
+    rounds = PriceRounds(best, best.cuts)
+    rounds.run(is_quick)
     best.cutoff = cutoff
     doubts, count = problem.population.doubts, len(problem.domains)
-    if is_quick or best.is_proven or (doubts is not None and doubts.wanted.any()):
+    awaits_buckets = doubts is not None and doubts.wanted.any()  # the search reruns once they open
+    if is_quick or best.is_proven or awaits_buckets:
         return
     is_near = best.deadline.is_set or best.gap_in_units <= _CLOSABLE * count
-    if is_near and opening.leaves_domains_apart():
-        solve_domains_alone(best, search_line)
+    if is_near and rounds.leaves_domains_apart():
+        solve_domains_alone(best, search_one_stratifier)
     if best.is_proven or (count > 1 and demands.is_local.all()):
         return
     if not (best.fits_programme and (best.deadline.is_set or best.gap_in_units <= _CLOSABLE)):
         best.is_cut_short = True
         return
     most_work = _LARGE_BRANCHING_WORK if _is_large(problem) else _BRANCHING_WORK
-    branch_and_price(best, opening.mass, best.work + most_work)
+    branch_and_price(best, rounds.mass, best.work + most_work)
 
 
 def prove_allocation(best: Incumbent) -> None:
@@ -149,14 +151,13 @@ def solve_several(problem: Problem, demands: Demands) -> tuple[Incumbent, Answer
     """
     best = Incumbent(problem, demands)
     if problem.settings.method == "exact":
-        search_line(best)
+        search_one_stratifier(best)
         return best, answer_of(best)
     answers = {}  # the cuts follow a rule that needs no target, so only the allocation is sought
     for d in problem.domains.tolist():
         with naming_domain(problem, d):
-            answers[d] = find_cuts(
-                Domain(problem, d, Limit("n", problem.population.sizes[d].sum()))
-            )
+            census = Limit("n", problem.population.sizes[d].sum())
+            answers[d] = find_cuts(Domain(problem, d, census))
     answer = joined_answer(problem, answers)
     sized = best.offer(answer.cuts, is_exact=True)
     best.bound = np.inf if sized.cost == np.inf else 0.0

@@ -41,7 +41,7 @@ _MOST_LEVELS = 8  # of totals above the lowest; each takes one more search of th
 class Amounts(NamedTuple):
     """One column's values."""
 
-    units: Ints  # in units of the column's last digit
+    units: Ints  # the values, as multiples of the column's last digit; no units of a frame
     missing: Mask  # the rows with no value, and any others that cannot be totals
     marked: Mask | None = None  # the rows that look like totals; if given, only they are
 
@@ -76,28 +76,28 @@ class Outline:
         return float((sums - np.minimum.accumulate(sums)).max())
 
 
-def outline(figures: Amounts, above: bool) -> Outline | None:
+def outline(amounts: Amounts, above: bool) -> Outline | None:
     """The best outline with the lowest totals `above` their parts, or below; None if no row sums.
 
     Higher totals may be on either side. For `above` the column is reversed, so that all the
     functions below can take a total to follow its parts.
     """
-    rows = np.arange(len(figures.units))[:: -1 if above else 1]
-    figures = figures.take(slice(None, None, -1 if above else 1))
-    if figures.marked is None:
-        figures = figures._replace(missing=figures.missing | in_series(figures.units))
-    lowest = _lowest_sums(figures)
+    order = slice(None, None, -1 if above else 1)
+    rows, amounts = np.arange(len(amounts.units))[order], amounts.take(order)
+    if amounts.marked is None:
+        amounts = amounts._replace(missing=amounts.missing | in_series(amounts.units))
+    lowest = _lowest_sums(amounts)
     if not len(lowest.total):
         return None
     several = lowest.total[lowest.parts > 1]
     found = Outline(np.zeros(len(rows), np.bool_), (rows[several], rows[several - 1]))
     found.totals[lowest.total] = True
-    gains = _gains(figures.units, lowest)
-    found.lowest_gains = _record_gains(found, figures.units, lowest, gains)
-    tops = _add_levels(found, figures, np.flatnonzero(~_inside(lowest, len(rows))))
-    loose = _loose_rows(found, figures.units, tops)
-    _judge_gaps(found, figures, lowest, gains, loose)
-    found.totals = found.totals[rows]
+    gains = _gains(amounts.units, lowest)
+    found.lowest_gains = _record_gains(found, amounts.units, lowest, gains)
+    tops = _add_levels(found, amounts, np.flatnonzero(~_inside(lowest, len(rows))))
+    loose = _loose_rows(found, amounts.units, tops)
+    _judge_gaps(found, amounts, lowest, gains, loose)
+    found.totals = found.totals[rows]  # back in the column's own order
     return found
 
 
@@ -109,11 +109,11 @@ def _inside(sums: Sums, count: int) -> Mask:
     return np.asarray(np.cumsum(steps[:-1]) > 0)
 
 
-def _lowest_sums(figures: Amounts) -> Sums:
+def _lowest_sums(amounts: Amounts) -> Sums:
     """The sums of plain rows that tile the column best. Given marks, only marked rows count."""
-    units, missing, marked = figures
+    units, missing, marked = amounts
     if marked is not None:
-        sums = _marked_sums(figures, marked)
+        sums = _marked_sums(amounts, marked)
         marks = running(marked & ~missing)
         bonus = _MARK * (1 - 2 * (marks[sums.total] - marks[sums.start]))
         return _best_tiling(units, sums, _rough_gains(units, sums) + bonus)
@@ -124,13 +124,13 @@ def _lowest_sums(figures: Amounts) -> Sums:
     return _best_tiling(units, sums, _rough_gains(units, sums))
 
 
-def _marked_sums(figures: Amounts, marked: Mask) -> Sums:
+def _marked_sums(amounts: Amounts, marked: Mask) -> Sums:
     """The sums that end in a marked row.
 
     Besides the exact ones, a marked row may sum all the rows since the last mark: where they are
     all zero, or where some are withheld and so explain what it has in excess.
     """
-    units, missing, _ = figures
+    units, missing, _ = amounts
     exact = find_sums(units, marked & ~missing, trusted=True)
     total = np.flatnonzero(marked)
     start = np.r_[0, total[:-1] + 1]
@@ -206,22 +206,16 @@ def _best_tiling(units: Ints, sums: Sums, gains: Floats) -> Sums:
     before, counts = running(units), running(units != 0)
     # Sum 0 stands for the top of the column, and a last one for its foot.
     ends, starts = np.r_[0, sums.total + 1], np.r_[sums.start, len(units)]
+    # For each sum, the last one that ends before it. They touch if the rows between add up to 0.
     latest = np.asarray(np.searchsorted(ends, starts, "right")) - 1
-    steps = zip(
-        latest.tolist(),
-        (before[ends[latest]] == before[starts]).tolist(),
-        (_GAP + _GAP_ROW * counts[starts]).tolist(),
-        [*(_GAP_ROW * counts[ends[1:]]).tolist(), 0.0],
-        [*gains.tolist(), 0.0],
-        strict=True,
-    )
-    scores, predecessors = (
-        [0.0],
-        [0],
-    )  # the best tiling that ends in each sum, and the sum before it
-    # The best sum so far to lead into a gap. A gap is charged for all the rows from the top, so
-    # each score here has a refund for the rows up to its sum's end.
-    leads = [(0.0, 0)]
+    touching = (before[ends[latest]] == before[starts]).tolist()
+    # A gap is charged for all the rows from the top, less a refund for those up to where it starts.
+    costs = (_GAP + _GAP_ROW * counts[starts]).tolist()
+    refunds = [*(_GAP_ROW * counts[ends[1:]]).tolist(), 0.0]
+    steps = zip(latest.tolist(), touching, costs, refunds, [*gains.tolist(), 0.0], strict=True)
+    scores = [0.0]  # of the best tiling that ends in each sum
+    predecessors = [0]  # the sum before it in that tiling
+    leads = [(0.0, 0)]  # the best sum so far to lead into a gap: its score with refund, and number
     for number, (last, touches, cost, refund, gain) in enumerate(steps, 1):
         score, previous = leads[last]
         score -= cost
@@ -237,28 +231,29 @@ def _best_tiling(units: Ints, sums: Sums, gains: Floats) -> Sums:
     return sums.take(np.array(chosen[-2::-1], np.int64) - 1)
 
 
-def _add_levels(found: Outline, figures: Amounts, tops: Ints) -> Ints:
+def _add_levels(found: Outline, amounts: Amounts, tops: Ints) -> Ints:
     """Mark the totals of totals, level by level. Returns the rows that are then no sum's part.
 
     `tops` are the rows that are no part of a lowest sum.
     """
     for _ in range(_MOST_LEVELS):
-        for rows in (tops, tops[::-1]):
-            among_tops, is_total = figures.take(rows), found.totals[rows]
-            if len((sums := _higher_sums(among_tops, is_total)).total):
+        for rows in (tops, tops[::-1]):  # totals after their parts, or else before them
+            among_tops = amounts.take(rows)
+            sums = _higher_sums(among_tops, found.totals[rows])
+            if len(sums.total):
                 break
-        else:
+        if not len(sums.total):
             break
         found.totals[rows[sums.total]] = True
         gains = _gains(among_tops.units, sums)
         _record_gains(found, among_tops.units, sums, np.where(gains > 0, gains + _NESTING, gains))
         tops = np.sort(rows[~_inside(sums, len(rows))])
-    return _without_summary(found, figures.units, tops)
+    return _mark_summary(found, amounts.units, tops)
 
 
-def _higher_sums(figures: Amounts, is_total: Mask) -> Sums:
+def _higher_sums(amounts: Amounts, is_total: Mask) -> Sums:
     """The sums, among rows that are no parts, that have a known total as one of their parts."""
-    units, missing, marked = figures
+    units, missing, marked = amounts
     sums = find_sums(units, ~missing & ~is_total)
     totals = running(is_total & (units != 0))
     held = totals[sums.total] - totals[sums.start]
@@ -270,18 +265,18 @@ def _higher_sums(figures: Amounts, is_total: Mask) -> Sums:
     return _best_tiling(units, sums.take(kept), gains[kept])
 
 
-def _without_summary(found: Outline, units: Ints, tops: Ints) -> Ints:
+def _mark_summary(found: Outline, units: Ints, tops: Ints) -> Ints:
     """Mark a summary, such as a list of the regions' totals at the head or foot of the table.
 
     It shows as a total at one end of `tops` that is also the sum of all the others. Its parts are
     then totals too, and it alone is returned. Otherwise `tops` is.
     """
-    first, last = tops[0] == 0, tops[-1] == len(units) - 1
+    is_at_head, is_at_foot = tops[0] == 0, tops[-1] == len(units) - 1
     if np.count_nonzero(units[tops]) < 4:
         return tops
     for is_at_end, row, block in (
-        (first, tops[0], slice(0, tops[1])),
-        (last, tops[-1], slice(tops[-2] + 1, None)),
+        (is_at_head, tops[0], slice(0, tops[1])),
+        (is_at_foot, tops[-1], slice(tops[-2] + 1, None)),
     ):
         total = int(units[row])
         is_sum = is_at_end and found.totals[row] and int(units[tops].sum()) == 2 * total
@@ -304,21 +299,21 @@ def _loose_rows(found: Outline, units: Ints, tops: Ints) -> Mask:
     return loose
 
 
-def _judge_gaps(found: Outline, figures: Amounts, lowest: Sums, gains: Floats, loose: Mask) -> None:
+def _judge_gaps(found: Outline, amounts: Amounts, lowest: Sums, gains: Floats, loose: Mask) -> None:
     """Set the outline's `coverage`, `gaps` and `repeats`, and strike out sums that may be chance.
 
     Those are the sums with no gain that lie beside a gap, and the weak ones between two gaps.
     Marked totals are never struck out.
     """
     counts = running(loose)
-    found.coverage = 1 - counts[-1] / max(1, np.count_nonzero(figures.units))
+    found.coverage = 1 - counts[-1] / max(1, np.count_nonzero(amounts.units))
     lengths = counts[np.r_[lowest.start, len(loose)]] - counts[np.r_[0, lowest.total]]
     # After a gap, a run could have started at any of its rows.
     free_start = np.log(np.r_[np.maximum(lowest.parts, 1), 1])
     found.gaps = np.where(lengths > 0, _GAP + np.log(lengths + 1) + free_start, 0).tolist()
-    if figures.marked is None:
+    if amounts.marked is None:
         found.repeats = int(
-            ((lowest.parts == 1) & (np.abs(figures.units[lowest.total]) <= SMALL)).sum()
+            ((lowest.parts == 1) & (np.abs(amounts.units[lowest.total]) <= SMALL)).sum()
         )
         gap_before, gap_after = lengths[:-1] > 0, lengths[1:] > 0
         is_isolated = np.where(gains == 0, gap_before | gap_after, gap_before & gap_after)
