@@ -11,6 +11,9 @@ P = N SS, the sum of squared differences over pairs of units, and a sample of m:
     variance >= f (P₀ (N - m) / N + ΔP (N₀ - m) / N₀) / m    for m <= N₀
     variance >= s (N - m)                                    for m > N₀
 
+SS₀ is the core's sum of squares, q is at most the joining units' squares about the core's mean, d
+is the distance between the blocks' values, f is N / (N - ddof), and s is at most S².
+
 This is concave in t_left and in t_right, so it is least at one of four corners, where each block
 joins whole or not at all. `bound_arc` works out what the corners share, and `corner_term` gives one
 of them as a function of m. "Blocks" in docs/algorithm.md derives it, with the same symbols.
@@ -158,6 +161,7 @@ def cheapest_corner(
     fixed = _at_corner(bound.fixed, left_end, right_end)
     added = _added_at_corner(bound, left_end, right_end)
     pairs = bound.core_pairs + bound.core_noise * size
+    # `best_units`, written out. Here `units` is the sample size m, and `pairs` is f P₀ with noise.
     units = np.floor(0.5 + np.sqrt(max(pairs + added * bound.core_size, 0.0) * (1 / price) + 0.25))
     units = min(max(arc.least, units), arc.most)
     numerator = pairs * (size - units) + added * (bound.core_size - units) * size
@@ -170,7 +174,8 @@ def _joiners(stage: Record, core: Moments, block: Record, squares_drift: float) 
 
     One such line takes every unit to be as near to that mean as the block's nearest value. Another
     is the chord to the whole block's squares, lowered by the most that the running sum dips below
-    it. The one that is higher on average is taken.
+    it. The one that is higher on average is taken. `squares_drift` is that dip for the squares
+    about the block's own mean.
     """
     below = (block.low - core.anchor) - core.offset
     above = (core.anchor - block.high) + core.offset
@@ -180,6 +185,7 @@ def _joiners(stage: Record, core: Moments, block: Record, squares_drift: float) 
         apart = (block.anchor - core.anchor) + (block.offset - core.offset)
         chord = block.squares + block.units * apart * apart
         dip = squares_drift + 2 * abs(apart) * block.sum_drift
+        # An unscanned block's dip is only a crude limit, so it must be small beside the core.
         if chord - 2 * dip > q_rise and (block.scanned or 4 * dip < core.squares):
             q_start, q_rise = -dip, chord
     noise = block.least_noise
@@ -194,7 +200,10 @@ def _joiners(stage: Record, core: Moments, block: Record, squares_drift: float) 
 
 @inline
 def _with_toll(line: Linear, toll: float, total: float, left: Record, right: Record) -> Linear:
-    """Add the toll on the core's total, and on joining units at their block's least value."""
+    """Add the toll on the core's total, and on joining units at their block's least value.
+
+    Tolls arise where survival differs by stratum: see "Closing the gap" in docs/algorithm.md.
+    """
     return (
         line[0] + toll * total,
         line[1] + toll * left.units * left.low,
@@ -231,7 +240,7 @@ def _take_none_bound(
     """The squared bias of leaving a stratum out is at least its tangent at the core's total."""
     scale = (stage.bias_penalty * stage.survival) ** 2
     rise = 2 * right.units * min(total * right.low, total * right.high)
-    tangent = (scale * total * total, 0.0, scale * rise)
+    tangent = (scale * total * total, 0.0, scale * rise)  # the lowest stratum's left cut is fixed
     return _constant_bound(size, fixed=_with_toll(tangent, stage.toll, total, left, right))
 
 

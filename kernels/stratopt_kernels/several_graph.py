@@ -20,7 +20,8 @@ from .table import FIRST, MAIN, PARTS, CellTable, rows_of
 SEVERAL_BLOCK = record_type(
     [(name, "i8") for name in ("lo", "hi", "boundary", "child", "children")]
 )
-# `core` counts the units that it holds wherever its cuts fall. The rest are its sample sizes.
+# An arc joins blocks `left` and `right`. `core` counts the units that it holds wherever its cuts
+# fall, and its sample size is from `least` to `most`.
 SEVERAL_ARC = record_type(
     [(name, "i4") for name in ("left", "right")]
     + [(name, "f8") for name in ("core", "least", "most")]
@@ -38,7 +39,10 @@ class SeveralGraph(NamedTuple):
 
 @kernel
 def plan_children(table: CellTable, graph: SeveralGraph, is_kept: Records, may_split: bool) -> int:
-    """Set each block's children: none unless it is on a kept arc. Returns their most arcs."""
+    """Set each block's children: none unless it is on a kept arc.
+
+    Returns the most arcs that the next graph can have.
+    """
     blocks, arcs, child, count = graph.blocks, graph.arcs, 0, 0
     for b in range(len(blocks)):
         blocks[b].children = 0

@@ -67,6 +67,7 @@ def find_paths(
         start, stop, price = graph.arc_starts[d], graph.arc_starts[d + 1], weights[d, 0]
         _blend(spreads, weights[d], start, blended[start:stop])
         forward[first] = backward[last] = 0.0
+        # Until the backward pass, `excess` holds each arc's own priced cost.
         for a in range(start, stop):
             arc = arcs[a]
             stage = stages[d, blocks[arc.left].boundary]

@@ -84,7 +84,7 @@ def _add_domain(
     for i in range(first, last):
         values[i] = _fill_figures(designs, i, weights, scratch.figures[i - first])
         least = min(least, values[i])
-    for f in range(len(weights)):
+    for f in range(len(weights)):  # from here on, the array holds the blend's figures
         weights[f] = 0.0
     for i in range(first, last):
         if values[i] <= least * (1 + 20 * heat):

@@ -20,7 +20,10 @@ _COARSE = 1e-4  # a large sample size first moves by this share of itself, and n
 
 
 class Loads(NamedTuple):
-    """Stratum h adds load[i] (N / (n response) - 1) to limit[i], for i from start[h]. All are 1."""
+    """Stratum h adds load[i] (N / (n response) - 1) to limit[i], for i from start[h] to the next.
+
+    A limit is met while its sum, called `used`, is at most 1. Anything above that is its excess.
+    """
 
     start: Ints
     limit: Ints
@@ -29,12 +32,14 @@ class Loads(NamedTuple):
 
 @inline
 def _factor(samples: Records, h: int, units: float) -> float:
+    """N / (n response) - 1, which turns stratum h's loads into shares of the limits."""
     responding = units * samples[h].response
     return float((samples[h].population - responding) / responding)
 
 
 @inline
 def _weight(loads: Loads, samples: Records, h: int, prices: Floats) -> float:
+    """The w for which stratum h's priced use of the limits is w / n and a constant."""
     total = 0.0
     for i in range(loads.start[h], loads.start[h + 1]):
         total += prices[loads.limit[i]] * loads.load[i]
@@ -126,6 +131,7 @@ def _highest(used: Floats) -> float:
 
 @inline
 def _stride(units: float, room: float) -> float:
+    """By how many units a sample size moves at once. `next_stride` is for prices."""
     return max(min(np.floor(_COARSE * units), room), 1.0)
 
 
@@ -243,7 +249,7 @@ def round_units(
     """
     count, highest = len(samples), _highest(prices)
     used, worth, kept = np.empty(len(prices)), np.empty(len(prices)), np.empty(count)
-    for j in range(len(prices)):
+    for j in range(len(prices)):  # above the price, so that breaking an unpriced limit counts too
         worth[j] = prices[j] + 0.05 * highest + samples[0].cost
     if not is_started:
         for h in range(count):
