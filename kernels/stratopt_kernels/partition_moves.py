@@ -4,11 +4,10 @@ Cost has the price 1, and each variable's variance has a weight. A group's value
 whole m of c m + N S² (N / (m r) - 1), where S² is the weighted sum of the variables' variances,
 and c and r are its units' mean cost and response rate. So a move takes one pass over the variables.
 
-Cells share a group only within a block. A family is the blocks that share one limit on the number
-of groups, and each of its groups has a slot.
+Cells share a group only within a block, and each group of a block has a slot.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,18 +18,20 @@ from .records import record_type
 
 # Over all of a group's units: their number, cost, expected answers and weighted squares.
 _SUMS = "population", "cost", "answers", "squares"
-GROUP = record_type(
-    [(name, "f8") for name in (*_SUMS, "units", "value")] + [("block", "i8"), ("changed", "i8")]
-)
-# The clock counts changes to groups; work is in moves tried.
-COUNTERS = record_type([("clock", "i8"), ("work", "f8"), ("random", "u8")])
+GROUP = record_type([(name, "f8") for name in (*_SUMS, "units", "value")] + [("changed", "i8")])
+# The clock counts changes to groups; work and its allowance are in moves tried.
+COUNTERS = record_type([("clock", "i8"), ("work", "f8"), ("allowance", "f8"), ("random", "u8")])
+
+# For a plain True or False as an argument, Numba would compile the callee once more.
+YES, NO = cast(bool, np.True_), cast(bool, np.False_)
 
 _LEAST_GAIN = 1e-9  # of a group's value; less may be rounding, and then moves could go in circles
+_LATE_WORK = 1e6  # that a block may still do once stopped, so that even then it has some groups
 _MOST_SWEEPS = 30  # of one descent; later ones move few cells, and gain little
 
 
 class CellArrays(NamedTuple):
-    """In order of block, and the blocks in order of family."""
+    """In order of block."""
 
     block: Ints
     population: Floats
@@ -43,28 +44,51 @@ class CellArrays(NamedTuple):
     ddof: float
 
 
+class Blocks(NamedTuple):
+    """What to search, and each cell's result."""
+
+    starts: Ints  # the first cell of each block
+    slots: Ints  # this and the next by block: the most groups, and the moves that it may try
+    allowance: Floats
+    seed: int
+    slot: Ints
+    units: Floats  # of the cell's group
+    stop: Ints  # another thread ends the search by setting its one item
+
+
 class Partition(NamedTuple):
-    """One family's cells, from `first` up to `last`, in their groups."""
+    """One block's cells, from `first` up to `last`, in their groups."""
 
     first: int
     last: int
+    least: float
+    most: float
+    weights: Floats
     slot: Ints  # of each cell
     seen: Ints  # the clock when each cell was last offered a move
     groups: Records
-    centres: Floats  # by slot and variable
+    centres: Floats  # this and the next by slot and variable
     squares: Floats
     counters: Records  # one COUNTERS
+    stop: Ints
 
 
 @allocating
-def new_partition(
-    cells: CellArrays, first: int, last: int, slots: int, slot: Ints, seen: Ints, seed: int
-) -> Partition:
-    shape = min(slots, last - first), cells.means.shape[1]
+def new_partition(cells: CellArrays, blocks: Blocks, b: int, slot: Ints, seen: Ints) -> Partition:
+    slots, width = blocks.slots[b], cells.means.shape[1]
     counters = np.zeros(1, COUNTERS)
-    counters[0].random = seed
-    groups = np.zeros(shape[0], GROUP)
-    return Partition(first, last, slot, seen, groups, np.zeros(shape), np.zeros(shape), counters)
+    counters[0].random, counters[0].allowance = blocks.seed, blocks.allowance[b]
+    return Partition(
+        blocks.starts[b], blocks.starts[b + 1], cells.least[b], cells.most[b], np.zeros(width),
+        slot, seen, np.zeros(slots, GROUP), np.zeros((slots, width)), np.zeros((slots, width)),
+        counters, blocks.stop,
+    )  # fmt: skip
+
+
+@inline
+def goes_on(partition: Partition) -> bool:
+    counters = partition.counters[0]
+    return bool(counters.work < counters.allowance and not partition.stop[0])
 
 
 @inline
@@ -82,13 +106,13 @@ def spread_of(cells: CellArrays, population: float, squares: float) -> float:
 
 @inline
 def priced(
-    cells: CellArrays, block: int, population: float, cost: float, answers: float, squares: float,
-    units: float,
+    cells: CellArrays, partition: Partition, population: float, cost: float, answers: float,
+    squares: float, units: float,
 ) -> tuple[float, float]:  # fmt: skip
     """The value of a group with these sums, and its sample size: the best, if `units` is 0."""
     if population == 0:
         return 0.0, 0.0
-    least, most = min(cells.least[block], population), min(cells.most[block], population)
+    least, most = min(partition.least, population), min(partition.most, population)
     spread, unit_cost = spread_of(cells, population, squares), cost / population
     reach = population * population / answers
     if units == 0:
@@ -98,19 +122,19 @@ def priced(
 
 
 @inline
-def _distance(cells: CellArrays, weights: Floats, partition: Partition, c: int, g: int) -> float:
+def _distance(cells: CellArrays, partition: Partition, c: int, g: int) -> float:
     """The weighted square of the distance from a cell's means to a group's."""
-    block, total = cells.block[c], 0.0
-    for v in range(weights.shape[1]):
-        total += weights[block, v] * (cells.means[c, v] - partition.centres[g, v]) ** 2
+    total = 0.0
+    for v in range(len(partition.weights)):
+        total += partition.weights[v] * (cells.means[c, v] - partition.centres[g, v]) ** 2
     return total
 
 
 @inline
-def _inner_squares(cells: CellArrays, weights: Floats, c: int) -> float:
+def _inner_squares(cells: CellArrays, partition: Partition, c: int) -> float:
     total = 0.0
-    for v in range(weights.shape[1]):
-        total += weights[cells.block[c], v] * cells.squares[c, v]
+    for v in range(len(partition.weights)):
+        total += partition.weights[v] * cells.squares[c, v]
     return total
 
 
@@ -126,11 +150,17 @@ def _squares_with(group: Record, added: float, inner: float, distance: float) ->
 
 @inline
 def _value_with(
-    cells: CellArrays, group: Record, c: int, sign: float, squares: float, is_held: bool
+    cells: CellArrays,
+    partition: Partition,
+    group: Record,
+    c: int,
+    sign: float,
+    squares: float,
+    is_held: bool,
 ) -> tuple[float, float]:
     return priced(
         cells,
-        cells.block[c],
+        partition,
         group.population + sign * cells.population[c],
         group.cost + sign * cells.population[c] * cells.cost[c],
         group.answers + sign * cells.population[c] * cells.response[c],
@@ -142,7 +172,6 @@ def _value_with(
 @step
 def _shift(
     cells: CellArrays,
-    weights: Floats,
     partition: Partition,
     c: int,
     g: int,
@@ -151,28 +180,26 @@ def _shift(
 ) -> None:
     """Add a cell to a group's sums, or with a `sign` of -1 take it out of them."""
     group, added = partition.groups[g], sign * cells.population[c]
-    distance = _distance(cells, weights, partition, c, g)
-    group.squares = _squares_with(group, added, _inner_squares(cells, weights, c), distance)
-    group.value, group.units = _value_with(cells, group, c, sign, group.squares, is_held)
+    distance = _distance(cells, partition, c, g)
+    group.squares = _squares_with(group, added, _inner_squares(cells, partition, c), distance)
+    group.value, group.units = _value_with(cells, partition, group, c, sign, group.squares, is_held)
     group.population += added
     if group.population == 0:
         group.cost = group.answers = 0.0
     else:
         group.cost += added * cells.cost[c]
         group.answers += added * cells.response[c]
-        for v in range(weights.shape[1]):
+        for v in range(len(partition.weights)):
             apart = cells.means[c, v] - partition.centres[g, v]
             partition.centres[g, v] += apart * added / group.population
     partition.counters[0].clock += 1
-    group.block, group.changed = cells.block[c], partition.counters[0].clock
+    group.changed = partition.counters[0].clock
 
 
 @step
-def _move(
-    cells: CellArrays, weights: Floats, partition: Partition, c: int, g: int, is_held: bool
-) -> None:
-    _shift(cells, weights, partition, c, partition.slot[c], -1.0, is_held)
-    _shift(cells, weights, partition, c, g, 1.0, is_held)
+def _move(cells: CellArrays, partition: Partition, c: int, g: int, is_held: bool) -> None:
+    _shift(cells, partition, c, partition.slot[c], -1.0, is_held)
+    _shift(cells, partition, c, g, 1.0, is_held)
     partition.slot[c] = g
 
 
@@ -187,7 +214,7 @@ def tally(cells: CellArrays, partition: Partition) -> None:
     for c in range(partition.first, partition.last):
         g = partition.slot[c]
         group = groups[g]
-        before, group.block = group.population, cells.block[c]
+        before = group.population
         group.population += cells.population[c]
         group.cost += cells.population[c] * cells.cost[c]
         group.answers += cells.population[c] * cells.response[c]
@@ -200,8 +227,8 @@ def tally(cells: CellArrays, partition: Partition) -> None:
 
 
 @step
-def weigh(cells: CellArrays, weights: Floats, partition: Partition, is_held: bool) -> float:
-    """Set each group's value at these weights, and return their sum.
+def weigh(cells: CellArrays, partition: Partition, is_held: bool) -> float:
+    """Set each group's value at the weights, and return their sum.
 
     Where sample sizes are not held, each group gets its best.
     """
@@ -209,10 +236,10 @@ def weigh(cells: CellArrays, weights: Floats, partition: Partition, is_held: boo
     for g in range(len(partition.groups)):
         group = partition.groups[g]
         group.squares = 0.0
-        for v in range(weights.shape[1]):
-            group.squares += weights[group.block, v] * partition.squares[g, v]
+        for v in range(len(partition.weights)):
+            group.squares += partition.weights[v] * partition.squares[g, v]
         group.value, group.units = priced(
-            cells, group.block, group.population, group.cost, group.answers, group.squares,
+            cells, partition, group.population, group.cost, group.answers, group.squares,
             group.units if is_held else 0.0,
         )  # fmt: skip
         total += group.value
@@ -228,11 +255,11 @@ def mark_seen(partition: Partition, is_seen: bool) -> None:
 
 @inline
 def _best_group(
-    cells: CellArrays, weights: Floats, partition: Partition, c: int, since: int, may_open: bool,
+    cells: CellArrays, partition: Partition, c: int, since: int, may_open: bool,
     is_held: bool,
 ) -> tuple[int, float]:  # fmt: skip
     """Of the other groups that changed after `since`: where a cell adds least, and how much."""
-    inner = _inner_squares(cells, weights, c)
+    inner = _inner_squares(cells, partition, c)
     best, least_rise, tried = -1, np.inf, 0
     for g in range(len(partition.groups)):
         group = partition.groups[g]
@@ -242,11 +269,9 @@ def _best_group(
             if not may_open:
                 continue
             may_open = False  # one empty slot is as good as another
-        elif group.block != cells.block[c]:
-            continue
-        distance = _distance(cells, weights, partition, c, g)
+        distance = _distance(cells, partition, c, g)
         squares = _squares_with(group, cells.population[c], inner, distance)
-        rise = _value_with(cells, group, c, 1.0, squares, is_held)[0] - group.value
+        rise = _value_with(cells, partition, group, c, 1.0, squares, is_held)[0] - group.value
         tried += 1
         if rise < least_rise:
             best, least_rise = g, rise
@@ -255,39 +280,41 @@ def _best_group(
 
 
 @step
-def sweep(cells: CellArrays, weights: Floats, partition: Partition, is_held: bool) -> bool:
+def sweep(cells: CellArrays, partition: Partition, is_held: bool) -> bool:
     """Move each cell in turn to the group where that lowers the value most. True if any moved.
 
     While the sample sizes are held, no group is opened or emptied.
     """
     has_moved = False
     for c in range(partition.first, partition.last):
+        if partition.stop[0] and partition.counters[0].work > _LATE_WORK:
+            break
         home = partition.groups[partition.slot[c]]
         if is_held and home.population == cells.population[c]:
             continue
         since = -1 if home.changed > partition.seen[c] else partition.seen[c]
         partition.seen[c] = partition.counters[0].clock
-        g, rise = _best_group(cells, weights, partition, c, since, not is_held, is_held)
+        g, rise = _best_group(cells, partition, c, since, not is_held, is_held)
         if g < 0:
             continue
-        distance = _distance(cells, weights, partition, c, partition.slot[c])
-        inner = _inner_squares(cells, weights, c)
+        distance = _distance(cells, partition, c, partition.slot[c])
+        inner = _inner_squares(cells, partition, c)
         squares = _squares_with(home, -cells.population[c], inner, distance)
-        fall = home.value - _value_with(cells, home, c, -1.0, squares, is_held)[0]
+        fall = home.value - _value_with(cells, partition, home, c, -1.0, squares, is_held)[0]
         if fall - rise > _LEAST_GAIN * home.value:
-            _move(cells, weights, partition, c, g, is_held)
+            _move(cells, partition, c, g, is_held)
             has_moved = True
     return has_moved
 
 
 @step
-def descend(cells: CellArrays, weights: Floats, partition: Partition) -> float:
-    """Sweep until no cell moves, and return the partition's value."""
+def descend(cells: CellArrays, partition: Partition) -> float:
+    """Sweep until no cell moves or the work is spent, and return the partition's value."""
     for _ in range(_MOST_SWEEPS):
-        if not sweep(cells, weights, partition, np.bool_(False)):
+        if not (sweep(cells, partition, NO) and goes_on(partition)):
             break
     tally(cells, partition)
-    return weigh(cells, weights, partition, np.bool_(False))
+    return weigh(cells, partition, NO)
 
 
 @step
@@ -310,39 +337,39 @@ def _empty_slot(partition: Partition) -> int:
 
 
 @step
-def _dissolve(cells: CellArrays, weights: Floats, partition: Partition) -> None:
-    """Deal a random group's cells out among the other groups of its block, if there are any."""
-    home, no = partition.slot[_random_cell(partition)], np.bool_(False)
+def _dissolve(cells: CellArrays, partition: Partition) -> None:
+    """Deal a random group's cells out among the other groups, if there are any."""
+    home = partition.slot[_random_cell(partition)]
     for c in range(partition.first, partition.last):
         if partition.slot[c] == home:
-            g = _best_group(cells, weights, partition, c, -1, no, no)[0]
+            g = _best_group(cells, partition, c, -1, NO, NO)[0]
             if g >= 0:
-                _move(cells, weights, partition, c, g, no)
+                _move(cells, partition, c, g, NO)
 
 
 @step
-def _split(cells: CellArrays, weights: Floats, partition: Partition) -> None:
+def _split(cells: CellArrays, partition: Partition) -> None:
     """Open a group with a random cell, and with those of its old group that lie nearer to it."""
-    g, founder, no = _empty_slot(partition), _random_cell(partition), np.bool_(False)
+    g, founder = _empty_slot(partition), _random_cell(partition)
     if g < 0:
         return
     home = partition.slot[founder]
-    _move(cells, weights, partition, founder, g, no)
+    _move(cells, partition, founder, g, NO)
     for c in range(partition.first, partition.last):
         if partition.slot[c] == home:
-            distance = _distance(cells, weights, partition, c, g)
-            if distance < _distance(cells, weights, partition, c, home):
-                _move(cells, weights, partition, c, g, no)
+            distance = _distance(cells, partition, c, g)
+            if distance < _distance(cells, partition, c, home):
+                _move(cells, partition, c, g, NO)
 
 
 @step
-def shake(cells: CellArrays, weights: Floats, partition: Partition) -> None:
+def shake(cells: CellArrays, partition: Partition) -> None:
     """Make a change that no single move would: one group fewer, one more, or one of each."""
     kind = random_below(partition, 4)
     if kind > 0 or _empty_slot(partition) < 0:
-        _dissolve(cells, weights, partition)
+        _dissolve(cells, partition)
     if kind != 1:
-        _split(cells, weights, partition)
+        _split(cells, partition)
     partition.counters[0].work += partition.last - partition.first
 
 

@@ -8,7 +8,7 @@ whose priced value leaves room for a better design.
 A subset is a number with a bit for each cell. Groups are taken in order of their highest cell.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -22,6 +22,7 @@ PROGRESS = record_type(
     + [("doubts", "i8"), ("stop", "i8")]
 )
 
+_FIRST = cast(int, np.int64(0))  # for a plain 0, Numba would compile a callee once more
 _CAP = 1 + 5e-14  # so that rounding never decides whether a limit is met
 _ROUNDING = 1e-13  # of a priced value, which its bound gives away
 _PRICE_ROUNDS = 60  # for one partition; most are ruled out in the first few
@@ -111,7 +112,7 @@ def price_subsets(subsets: Subsets, weights: Floats, figures: Floats) -> None:
                 subsets.least[used, start + subset] = value
         for f in range(figures.shape[1]):
             figures[b, f] = 0.0
-        subset, used = count - 1, np.int64(0)
+        subset, used = count - 1, _FIRST
         while subset:
             group = _best_first_group(subsets, start, subset, used)[0]
             sample = subsets.samples[start + group]
@@ -252,7 +253,7 @@ def _try_sizes(subsets: Subsets, leaf: _Leaf, count: int, findings: Findings) ->
 
     Each group's sizes go up from its best at the prices, and then down.
     """
-    progress, h = findings.progress[0], np.int64(0)
+    progress, h = findings.progress[0], _FIRST
     bound, leaf.lost[0] = _bound_at(subsets, leaf, count, leaf.prices), 0.0
     for _ in range(_MOST_SIZES):
         progress.work += len(leaf.prices)
@@ -280,7 +281,7 @@ def _try_sizes(subsets: Subsets, leaf: _Leaf, count: int, findings: Findings) ->
 def _settle(subsets: Subsets, leaf: _Leaf, count: int, prices: Floats, findings: Findings) -> None:
     """Find a partition's best sizes if they beat the ceiling, or else note it as in doubt."""
     progress = findings.progress[0]
-    if not _may_win(leaf, np.int64(0), progress.ceiling):
+    if not _may_win(leaf, _FIRST, progress.ceiling):
         return
     bound = _fit_prices(subsets, leaf, count, prices, findings)
     if bound > progress.ceiling or _try_sizes(subsets, leaf, count, findings):
@@ -318,7 +319,7 @@ def close_gap(subsets: Subsets, rows: Floats, prices: Floats, findings: Findings
     # take beside its highest, and those of them that it leaves. All are tried once that is -1.
     blocks, used, before = np.zeros(depth, np.int64), np.zeros(depth, np.int64), np.zeros(depth)
     cells, others, left = blocks.copy(), blocks.copy(), blocks.copy()
-    h, cells[0] = np.int64(0), subsets.starts[1] - 1
+    h, cells[0] = _FIRST, subsets.starts[1] - 1
     left[0] = others[0] = cells[0] - _highest_cell(cells[0])
     while h >= 0:
         if left[h] < 0:

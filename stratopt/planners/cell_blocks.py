@@ -103,7 +103,9 @@ def _check_count(summary: Summary, problem: CellProblem, order: Ints) -> None:
     counts = np.diff(problem.first_blocks)
     if counts.max() > problem.max_strata:
         label = (
-            (summary.labels or [()])[order[problem.family_starts[counts.argmax()]]]
+            (summary.labels or [()])[
+                order[problem.block_starts[problem.first_blocks[counts.argmax()]]]
+            ]
             if summary.within
             else ()
         )

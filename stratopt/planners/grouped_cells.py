@@ -37,10 +37,12 @@ def _check_options(summary: Summary, request: AllocationOptions) -> None:
         check_limits(summary.study, request)
 
 
-def _unmet(posed: Posed, grouped: Grouped) -> InfeasibleError:
+def _unmet(summary: Summary, posed: Posed, grouped: Grouped) -> InfeasibleError:
     problem, strata = posed.problem, grouped.figures.strata
     used = problem.demands.limited(grouped.figures, grouped.starts).used(strata.most)
-    aims = posed.aims or [Aim(posed.target, (), problem.demands.members[0])]
+    y = summary.settings.get("y")
+    target = replace(posed.target, variable=y if isinstance(y, str) else None)
+    aims = posed.aims or [Aim(target, (), problem.demands.members[0])]
     return unmet(aims, used, ["max_strata", *census_barriers(strata)], is_proven=False)
 
 
@@ -121,7 +123,7 @@ def plan_groups(summary: Summary, request: AllocationOptions) -> SummaryPlan:
     costs = posed.figures.strata.cost[posed.order]  # which a search for a fixed n does not know
     grouped = replace(problem, cells=problem.cells._replace(cost=costs)).grouped(slot)
     if not np.isfinite(values).all():
-        raise _unmet(posed, grouped)
+        raise _unmet(summary, posed, grouped)
     units = by_stratum(grouped, cell_units)
     summary, noise = (
         _of_strata(summary, posed, grouped, units),

@@ -20,7 +20,7 @@ def blend_weights(proxies: Proxies, sizes: Floats) -> Floats:
     if zero := [name for name, total in totals.items() if total == 0]:
         raise InputError(f"Proxy {zero[0]!r} totals 0, so it has no CV to weigh. Leave it out.")
     first = next(iter(totals.values()))
-    return np.array([(first / total) ** 2 for total in totals.values()]) / len(totals)
+    return np.array([(first / total) ** 2 / len(totals) for total in totals.values()])
 
 
 def blended(proxies: Proxies, sizes: Floats) -> tuple[Floats, Floats]:

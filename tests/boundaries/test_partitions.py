@@ -10,9 +10,9 @@ from stratopt.base.deadline import Deadline
 from stratopt.boundaries.partitions import proof, solve
 from stratopt.boundaries.partitions.problem import CellProblem, SizedGrouping
 from stratopt.boundaries.partitions.search import search_groups
-from stratopt_kernels.partition_moves import CellArrays
+from stratopt_kernels.partition_moves import Blocks, CellArrays
 from stratopt_kernels.partition_proof import price_subsets
-from stratopt_kernels.partition_search import Families, regroup
+from stratopt_kernels.partition_search import regroup
 from tests.naive_partitions import all_designs, partitions, priced_value
 
 pytestmark = pytest.mark.filterwarnings("ignore::stratopt.StratoptWarning")
@@ -62,8 +62,10 @@ def test_both_kernels_find_the_least_priced_partition(seed):
     least = min(least_priced(frame, weights, max_strata))
 
     slot, one = problem.whole_blocks(), np.zeros(1, np.int64)
-    families = Families(np.array([0, 6]), max_strata, np.array([1e5]), seed, slot, np.zeros(6), one)
-    regroup(problem.cells, weights[None], families, one)
+    blocks = Blocks(
+        np.array([0, 6]), one + max_strata, np.array([1e5]), seed, slot, np.zeros(6), one
+    )
+    regroup(problem.cells, weights[None], blocks, one)
     groups = frame.groupby(slot[frame["cell"]])
     assert sum(priced_value(units, YS, weights) for _, units in groups) == pytest.approx(least)
 

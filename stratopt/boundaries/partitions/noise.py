@@ -33,7 +33,7 @@ def _unit_variances(problem: CellProblem, grouped: Grouped) -> Floats:
     stratum_freedom = np.bincount(stratum, freedom)[stratum]
     variances = np.empty(cells.squares.shape)
     for v, (means, squares) in enumerate(zip(cells.means.T, cells.squares.T, strict=True)):
-        borrowed = means**2 * squares.sum() / (freedom @ means**2 or np.inf)
+        borrowed = means**2 * (squares.sum() / (freedom @ means**2 or np.inf))
         pooled = np.bincount(stratum, squares)[stratum] / np.maximum(stratum_freedom, 1)
         borrowed = np.where(stratum_freedom > 0, pooled, borrowed)
         variances[:, v] = np.where(freedom > 0, squares / np.maximum(freedom, 1), borrowed)

@@ -54,10 +54,6 @@ class CellProblem:
         return self.family.searchsorted(np.arange(self.family[-1] + 2))
 
     @cached_property
-    def family_starts(self) -> Ints:
-        return self.block_starts[self.first_blocks]
-
-    @cached_property
     def block_part(self) -> Ints:
         limits, blocks = self.demands.pairs
         family, root = self.family[blocks], np.arange(self.family[-1] + 1)
@@ -109,8 +105,7 @@ class CellProblem:
 
     def whole_blocks(self) -> Ints:
         """The slots that make each block one stratum."""
-        block = self.cells.block
-        return block - self.first_blocks[self.family[block]]
+        return np.zeros(len(self.cells.block), np.int64)
 
     def grouped(self, slot: Ints) -> Grouped:
         """The cells of a block that have the same slot make a stratum.

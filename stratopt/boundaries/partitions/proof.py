@@ -31,6 +31,7 @@ _MOST_SUBSETS, _MOST_ROWS = 2**19, 20_000
 # the gaps. Each comes to a few seconds.
 _MOST_RECURSION, _MOST_PARTS, _MOST_WORK = 3e7, 200, 3e8
 _MOST_DOUBTS = 20  # partitions of one part that go to the slower, exact allocation
+_ALLOCATION_WORK = 1e5  # that one such allocation counts for, times the square of its strata
 
 
 class Bounded(NamedTuple):
@@ -42,7 +43,7 @@ class Bounded(NamedTuple):
 def _most_groups(problem: CellProblem) -> Ints:
     """Of each block, given that the other blocks of its family need one each."""
     others = np.diff(problem.first_blocks)[problem.family] - 1
-    return np.minimum(problem.max_strata - others, np.diff(problem.block_starts))
+    return np.asarray(np.minimum(problem.max_strata - others, np.diff(problem.block_starts)))
 
 
 def _free_cells(problem: CellProblem) -> Ints:
@@ -153,7 +154,10 @@ class _PartProof:
         for k in np.argsort(bounds)[: progress["doubts"][0]].tolist():
             if bounds[k] > ceiling_below(self._to_beat(), self.step):
                 break
+            if self.work > most_work or self.deadline.has_passed():
+                return min(bound, bounds[k]), True
             slot, grouped = self._grouping(doubts[k])
+            self.work += _ALLOCATION_WORK * grouped.starts[-1] ** 2
             sized = self.problem.demands.allocate(*grouped[:2], None, self.deadline)
             self._offer(slot, grouped, sized.units)
             bound = min(bound, max(bounds[k], sized.bound))
@@ -162,8 +166,6 @@ class _PartProof:
 
     def run(self, most_work: float) -> Bounded:
         value = self._to_beat()
-        if value == 0:
-            return Bounded(self.best, 0.0)
         ceiling, limits = ceiling_below(value, self.step), len(self.problem.demands.members)
         guess = np.zeros(self.rows.shape[1] - 1)
         guess[:limits] = value / limits
@@ -182,6 +184,8 @@ class _PartProof:
 
 def prove_groups(problem: CellProblem, known: SizedGrouping, deadline: Deadline) -> Bounded:
     """A grouping at least as good as the one known, with a bound if the cells are few enough."""
+    if not known.values.any():  # no variance is left
+        return Bounded(known, 0.0)
     counts, parts = _free_cells(problem), len(known.values)
     if counts.max() > MOST_CELLS:
         return Bounded(known, None)
@@ -192,7 +196,7 @@ def prove_groups(problem: CellProblem, known: SizedGrouping, deadline: Deadline)
         parts > _MOST_PARTS or (3.0 ** (counts - 1)).sum() > _MOST_RECURSION
     ):
         return Bounded(known, None, is_cut_short=True)
-    slot, units, values = (column.copy() for column in known)
+    slot, units, values = known.slot.copy(), known.units.copy(), known.values.copy()
     bound, is_cut_short, work_left = 0.0, False, np.inf if deadline.is_set else _MOST_WORK
     for number in range(parts):
         if deadline.has_passed():
