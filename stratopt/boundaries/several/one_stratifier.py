@@ -37,6 +37,9 @@ _WIDER = 3, 9, 27, 81  # times the arcs of a round, in the further ones that a t
 _WIDEST = 6  # times _MOST_ARCS in those: about 600 MB for each thread
 # The share of those arcs that still look for a design once a domain's bound is settled. More finds
 # better cuts, and takes longer.
+# Before those come so many rounds of so many arcs, until new prices promise this share of the cost.
+# With more than a few domains, the first round is as narrow in each.
+_SKETCHES, _SKETCH_ARCS, _SETTLED, _FEW_DOMAINS = 5, 3e3, 2e-3, 8
 _BEAM = 0.05
 _ARC_WORK = 6  # making an arc takes as long as pricing it so many times
 # Shared limits whose prices add up to less than this share of the cost may not bind. More tries the
@@ -216,6 +219,7 @@ class PriceRounds:
         for levels in _COARSE_LEVELS:
             if not (best.value < np.inf and best.deadline.has_passed()):
                 self._price_coarsely(levels)
+        self._sketch()
         promise = _Prospect(0.0, 0.0)
         for round_, arcs in enumerate(_ROUND_ARCS[:1] if is_quick else _ROUND_ARCS):
             if best.is_proven or (round_ and best.is_spent(np.inf)):
@@ -228,6 +232,17 @@ class PriceRounds:
             doubts.wanted[np.concatenate(self.doubted)] = True
         if best.deadline.is_set and not is_quick and (doubts is None or not doubts.wanted.any()):
             self._widen(promise)
+
+    def _sketch(self) -> None:
+        """Narrow descents, while they move the prices. Wide ones at poor prices drop few arcs."""
+        best = self.best
+        if len(best.cuts) > _FEW_DOMAINS:
+            return
+        for _ in range(_SKETCHES):
+            if best.is_proven or best.deadline.has_passed():
+                return
+            if self._descend(_SKETCH_ARCS).by_prices < _SETTLED * best.ceiling:
+                return
 
     def _widen(self, promise: _Prospect) -> None:
         """Descend with more and more arcs, while the dropped ones account for much of the gap."""
