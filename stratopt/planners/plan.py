@@ -169,7 +169,9 @@ def _plan_in_passes(task: Task, pieces: ManyPieces) -> Design | None:
         frame = Frame.in_pieces(passes, len(task.sizes), variables, settings)
         return None if frame is None else plan_ordered(task, frame)
     buckets = bucketed_frame.bucket_pieces(passes, variables, settings)
-    return None if buckets is None else buckets.settled(partial(plan_ordered, task))
+    if buckets is None:
+        return None
+    return buckets.settled(partial(solve, task), partial(assemble, task))
 
 
 def plan(task: Task, data: Any) -> Design:
@@ -181,5 +183,5 @@ def plan(task: Task, data: Any) -> Design:
     units = read_units(frame, task.sizes[0], task.roles)
     buckets = None if task.by else bucketed_frame.bucket_array(units, task.variables, task.settings)
     if buckets:
-        return buckets.settled(partial(plan_ordered, task))
+        return buckets.settled(partial(solve, task), partial(assemble, task))
     return plan_ordered(task, put_in_order(task, frame, units))

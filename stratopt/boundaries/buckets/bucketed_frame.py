@@ -48,6 +48,7 @@ class _Proven(Protocol):
     def details(self) -> dict[str, Any]: ...
 
 
+S = TypeVar("S")
 D = TypeVar("D", bound=_Proven)
 
 
@@ -115,25 +116,25 @@ class BucketedFrame:
         )
         return bool(is_opened)
 
-    def settled(self, plan: Callable[[Population], D]) -> D:
-        """The design that `plan` makes, once no bucket can hide a better one."""
+    def settled(self, solve: Callable[[Population], S], assemble: Callable[[S], D]) -> D:
+        """The design that these two make, once no bucket can hide a better one."""
         passes, openings, is_several = 1, 0, len(self._tallier.variables) > 1
         while True:
             try:
-                design = plan(self.table.population)
+                solved = solve(self.table.population)
             except InfeasibleError:
                 if self._refine() is None:
                     raise
                 continue
-            is_tied = design.details.get("variance_proven") is False and openings < _TIE_PASSES
-            is_done = openings > 0 and design.optimal and not is_tied
-            is_spent = self._settings.deadline.has_passed() or (
-                is_several and passes >= _MOST_PASSES
-            )
-            if (is_done or is_spent) and not self.table.doubts.is_unsettled:
-                return design
+            is_last = is_several and passes >= _MOST_PASSES
+            is_spent = is_last or self._settings.deadline.has_passed()
+            if (openings or is_spent) and not self.table.doubts.is_unsettled:
+                design = assemble(solved)
+                is_tied = design.details.get("variance_proven") is False and openings < _TIE_PASSES
+                if is_spent or (design.optimal and not is_tied):
+                    return design
             if (is_opened := self._refine()) is None:
-                return design
+                return assemble(solved)
             passes += 1
             if is_opened:
                 openings += 1
