@@ -1,6 +1,7 @@
 """Checks on single options."""
 
 import math
+import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, Literal, get_args
@@ -46,6 +47,11 @@ def choice(name: str, value: Any, allowed: Any) -> Any:
     if not isinstance(value, str) or value not in allowed:
         raise InputError(f"{name} must be one of {', '.join(allowed)}; not {value!r}.")
     return value
+
+
+def check_path(name: str, value: Any) -> None:
+    if not isinstance(value, str | os.PathLike) or value == "":
+        raise InputError(f"{name} must be the path of a file, not {value!r:.60}.")
 
 
 def as_list(value: Any) -> list[Any]:

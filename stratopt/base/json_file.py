@@ -7,6 +7,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+from .checks import check_path
 from .errors import InputError
 from .limits import MAX_DOCUMENT_BYTES
 from .safe_write import atomic_path
@@ -31,6 +32,7 @@ def _finite(text: str) -> float:
 
 
 def read_json(path: str | os.PathLike[str], what: str) -> Any:
+    check_path("path", path)  # open would take a number for a file descriptor
     try:
         with open(path, "rb") as file:
             too_large = os.fstat(file.fileno()).st_size > MAX_DOCUMENT_BYTES

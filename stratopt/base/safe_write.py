@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from .checks import check_path
 from .errors import InputError
 
 
@@ -17,6 +18,7 @@ def cannot_write(path: str | os.PathLike[str], error: OSError) -> InputError:
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary path to write, which then replaces `path` and takes over its permissions."""
+    check_path("path", path)
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".{secrets.token_hex(6)}{target.suffix}")
     try:

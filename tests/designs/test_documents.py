@@ -96,3 +96,10 @@ def test_an_oversized_file_is_refused_unread(tmp_path):
         file.truncate(2**30)
     with pytest.raises(so.InputError, match="512 MiB"):
         so.Design.load(tmp_path / "d.json")
+
+
+@pytest.mark.parametrize("path", [None, 999])
+def test_what_is_no_path_is_refused(path):
+    for use in (so.Design.load, so.allocate_sizes([10, 10], n=4).save):
+        with pytest.raises(so.InputError, match="path must be the path of a file"):
+            use(path)

@@ -131,3 +131,10 @@ def test_groups_solved_together_get_the_designs_that_they_would_alone(options):
             alone = so.stratify(rows, "x", **options)
             assert design.to_dict() == alone.to_dict()
             assert pickle.loads(pickle.dumps(design)) == design == alone
+
+
+@pytest.mark.parametrize("checkpoint", [True, 3, ["a"], ""])
+@pytest.mark.parametrize("study", [so.stratify_many, so.compare])
+def test_a_checkpoint_must_be_a_path(farms, study, checkpoint):
+    with pytest.raises(so.InputError, match="checkpoint must be the path of a file, not"):
+        study(farms, "area", strata=2, n=20, checkpoint=checkpoint)

@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from stratopt.base.checks import check_path
 from stratopt.base.errors import InputError
 from stratopt.base.json_file import check_format
 from stratopt.designs.design import Design
@@ -44,6 +45,7 @@ def problem_key(units: Units, labels: Any, task: Task) -> str:
 
 class Checkpoint:
     def __init__(self, path: str | os.PathLike[str]) -> None:
+        check_path("checkpoint", path)
         self.path = Path(path)
         self._entries: dict[str, dict[str, Any]] = {}
         try:
