@@ -59,8 +59,13 @@ def _size_columns(design: DesignRecord, frame: pd.DataFrame | None, x: Any) -> l
 
 
 def assign(
-    design: DesignRecord, data: Any, x: Hashable | None = None, missing: str | None = None
+    design: DesignRecord,
+    data: Any,
+    x: Hashable | None = None,
+    missing: str | None = None,
+    weights: Floats | None = None,
 ) -> Assignment:
+    """Place each row. With `weights`, the digest is that of a frequency table's units."""
     settings, rule = design.settings, StratumRule(design)
     if isinstance(data := as_pieces(data), ManyPieces):
         data = data.gathered(columns_read(design, data, x))
@@ -99,7 +104,8 @@ def assign(
     values = sizes[0] if len(sizes) == 1 else None
 
     def digest(rows: Any) -> int:
-        return axes_digest(values_digest(axis[rows]) for axis in sizes)
+        counts = None if weights is None else weights[rows]
+        return axes_digest(values_digest(axis[rows], counts) for axis in sizes)
 
     if not rule.by:
         stratum = rule.cuts().place(sizes, certain)

@@ -11,8 +11,7 @@ from stratopt.base.checks import as_list
 from stratopt.base.errors import InputError
 from stratopt.base.formatting import flag_of
 from stratopt.frames.columns import as_frame, is_table, numeric_column, stored_column, to_numbers
-from stratopt.frames.fingerprints import fingerprint_text, labelled_digest, values_digest
-from stratopt.frames.labels import group_rows
+from stratopt.frames.fingerprints import fingerprint_text
 
 from .assign_rows import assign
 from .design import Design
@@ -41,14 +40,6 @@ def refuse(design: Design, cause: str) -> NoReturn:
     raise InputError(f"{wrong_frame(design, cause)}, or make a design for this one.")
 
 
-def _weighted_digest(design: Design, frame: pd.DataFrame, x: Floats, weights: Floats) -> int:
-    if design.kind != "domains":
-        return values_digest(x, weights)
-    groups = group_rows(frame, design.settings["by"])
-    parts = [values_digest(x[rows], weights[rows]) for rows in groups.positions()]
-    return labelled_digest(zip(groups.labels, parts, strict=True))
-
-
 def _unit_counts(design: Design, frame: pd.DataFrame) -> Floats | None:
     """How many units each row of a frequency table stands for; None for a list of units."""
     if (name := column_of(frame, design.settings.get("weight"))) is None:
@@ -64,14 +55,12 @@ def match(design: Design, data: Any, x: Hashable | None = None) -> Matched:
     rows, counted = np.arange(len(frame)), frame
     if (weights := _unit_counts(design, frame)) is not None:
         rows = np.flatnonzero(weights > 0)
-        counted = frame.iloc[rows]
-    stratum, values, digest = assign(design, counted, x)
+        counted, weights = frame.iloc[rows], weights[rows]
+    stratum, values, digest = assign(design, counted, x, weights=weights)
     inside = stratum > 0
     rows, stratum = rows[inside], stratum[inside]
     values = None if values is None else values[inside]
-    if weights is not None and values is not None:
-        weights = weights[rows]
-        digest = _weighted_digest(design, counted[inside], values, weights)
+    weights = None if weights is None else weights[inside]
     sizes = np.bincount(stratum - 1, weights, StratumTable(design).count)
     if cause := frame_difference(design, sizes, digest):
         refuse(design, cause)

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import stratopt as so
+from stratopt.designs.match_frame import match
 from stratopt.sampling.schemes import systematic
 
 from .. import naive
@@ -177,3 +178,19 @@ def test_a_frame_keeps_its_own_frame_row(farms, design):
 def test_a_record_without_frame_row_replays_to_the_columns_that_it_had():
     sample = so.replay(pd.read_csv(STORED / "frame.csv"), STORED / "by_row.draw.json")
     assert list(sample) == list(pd.read_csv(STORED / "by_row.csv"))
+
+
+@pytest.mark.parametrize("x", ["area", ["area", "harvest"]])
+@pytest.mark.parametrize("by", [None, "region"])
+def test_a_frequency_table_is_the_frame_of_any_design_made_on_it(farms, x, by):
+    frame = farms[:200].assign(count=np.arange(200) % 4)
+    frame.loc[1, "area"] = np.nan
+    asked = {"weight": "count", "strata": 2, "n": 30, "missing": "drop"}
+    design = so.stratify_domains(frame, x, by=by, **asked) if by else so.stratify(frame, x, **asked)
+    with pytest.raises(so.InputError, match="^The design was made from a frequency table"):
+        so.select(frame, design, seed=1)
+    units = frame.loc[frame.index.repeat(frame["count"])]
+    assert so.select(units, design, seed=1)["weight"].sum() == pytest.approx(299)
+    assert match(design, frame).weights.sum() == 299
+    with pytest.raises(so.InputError, match="not the frame"):
+        match(design, frame.assign(count=frame["count"].to_numpy()[::-1]))
