@@ -81,7 +81,7 @@ def settle_totals(
     rows = np.flatnonzero(rest) if kept is None else kept[rest[kept]]
     what, numbers = f"column {quoted(table.names[found.column])}", (found.rows + 1).tolist()
     if is_in_doubt:
-        return Settled(kept, [_kept_in_doubt(numbers, what)], True)
+        return Settled(kept, [_kept_in_doubt(numbers, what), *_label_notices(table, kept)], True)
     if drop:
         notice = (
             f"Left out {counted(len(numbers), 'total')}, by the sums in {what}: {_rows(numbers)}."

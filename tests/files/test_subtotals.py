@@ -351,10 +351,12 @@ def test_the_credits_of_a_journal_are_not_dropped(read, notices, labels):
     assert len(read(content, totals="drop_sums")) == 112
 
 
-def test_a_journal_with_a_control_total_keeps_its_credits(read):
-    lines = journal()
+@pytest.mark.parametrize("labels", [["entry", "account", "side", "memo"], ["entry", "account"]])
+def test_a_journal_with_a_control_total_keeps_its_credits(read, notices, labels):
+    lines = journal().astype({"entry": str})
     lines.loc[len(lines)] = ["", "Total", "", "", round(lines["amount"].sum() / 2, 2)]
-    assert (read(lines.to_csv(index=False), totals="drop")["side"] == "C").sum() == 40
+    assert len(read(lines[[*labels, "amount"]].to_csv(index=False), totals="drop")) == 153
+    assert "Row 153 ('Total') looks like a total" in notices()
 
 
 def test_a_design_that_dropped_sums_in_doubt_still_finds_its_frame(run, save, tmp_path):

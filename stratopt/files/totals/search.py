@@ -87,7 +87,9 @@ def find_totals(
     if best.marked is not None:
         alike = np.flatnonzero(best.marked & present & ~totals)
     units = figures[best.column].units
-    is_nested = abs(units[totals].sum()) > _NESTED * abs(units[~totals].sum())
+    # A journal has a grand total at its foot too, so that one bears nothing out.
+    above_foot = np.flatnonzero(totals[: np.flatnonzero(present)[-1]])
+    is_nested = abs(units[above_foot].sum()) > _NESTED * abs(units[~totals].sum())
     is_agreed = any(k.column == best.column and k.evidence > k.found.evidence for k in plain)
     if not totals.any():
         return None
