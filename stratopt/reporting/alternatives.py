@@ -14,7 +14,6 @@ from stratopt.designs.design import Design
 from stratopt.designs.record import StratumTable
 from stratopt.models.forms import survival_of
 from stratopt.planners.remake import Recipe
-from stratopt.requests.goal import TARGETS
 from stratopt.studies.comparison.study import COMPARED, compare
 from stratopt.studies.precision_frontier import frontier
 from stratopt.studies.result_table import RESULT_COLUMNS, result_row, result_table
@@ -68,14 +67,8 @@ def lacked(design: Design) -> list[str]:
     return [name for name in ("take_none", "round_to") if design.settings.get(name)]
 
 
-def has_both_targets(design: Design) -> bool:
-    """Only the exact method can meet the domains' own CVs beside an overall target."""
-    return bool(design.settings.get("domain_cv") and design.settings.keys() & {*TARGETS})
-
-
 def comparison_of(design: Design, recipe: Recipe) -> pd.DataFrame:
-    dropped = ["method", "domain_cv"] if has_both_targets(design) else ["method"]
-    others = recipe.without(*dropped)
+    others = recipe.without("method")
     methods: Any = ("exact", "kozak", "srs") if lacked(design) else COMPARED
     if design.kind == "size":
         return compare(recipe.frame, methods=methods, **others)

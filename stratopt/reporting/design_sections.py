@@ -28,7 +28,7 @@ from stratopt.plots.frontier import plot_frontier
 from stratopt.plots.stratum_sizes import plot_stratum_sizes
 
 from . import markup, wording
-from .alternatives import has_both_targets, lacked, method_of
+from .alternatives import lacked, method_of
 from .rerun_text import FrameFile
 
 _COLUMN_TITLES = {"population_size": "N", "sample_size": "n", "response_rate": "response rate"}
@@ -256,8 +256,6 @@ def comparison(design: Design, table: pd.DataFrame) -> str:
         text += " Each method cuts a domain for the sample size that the exact search gives it."
     if names_lacked := lacked(design):
         text += f" The classical rules have no {' or '.join(names_lacked)}, and are left out."
-    if has_both_targets(design):
-        text += " Only the first row meets the domains' own CVs: the other methods cannot."
     if "srs" in cells["method"]:
         text += " Simple random sampling has no strata, and so none of their limits."
     said: dict[str, list[str]] = {}

@@ -92,7 +92,7 @@ def test_an_unreadable_cell_fails_its_own_group(run, tmp_path):
     assert "'oops' in row 10" in c["error"]
 
 
-@pytest.mark.parametrize("options", [{"domain_cv": 0.1}, {"round_to": 5}])
+@pytest.mark.parametrize("options", [{"domain_cv": 0.2}, {"round_to": 5}])
 def test_a_report_compares_what_can_be_compared(farms, tmp_path, monkeypatch, options):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     design = so.stratify_domains(farms, "area", "region", strata=2, n=300, **options)
@@ -100,7 +100,17 @@ def test_a_report_compares_what_can_be_compared(farms, tmp_path, monkeypatch, op
     section = re.search('id="comparison".*?</section>', (tmp_path / "r.html").read_text(), re.S)[0]
     assert section.count("failed") <= 1  # equal widths leave a stratum nearly empty
     assert "(this design)" in section
-    assert ("Cumulative" in section) == ("own CVs" in section) != ("no round_to" in section)
+    assert ("Cumulative" in section) != ("no round_to" in section)
+
+
+def test_a_report_holds_every_method_to_the_domains_limits(run, tmp_path, farms):
+    farms.to_csv(frame := tmp_path / "f.csv", index=False)
+    design = so.stratify_domains(farms, "area", "region", strata=3, cv=0.05, domain_cv=0.055)
+    design.save(path := tmp_path / "d.json")
+    rows = json.loads(run("report", frame, "--design", path, "--json").stdout)["comparison"]
+    sizes = [row["sample_size"] for row in rows if not row["error"]]
+    assert len(sizes) >= 4
+    assert min(sizes) == design.sample_size
 
 
 def test_a_rate_is_a_target(run, farms, tmp_path):
