@@ -49,12 +49,19 @@ def _response_notice(table: Mapping[str, list[Any]]) -> str | None:
         f"At these response rates, there is a {percent(chance)} chance that some stratum gets too "
         "few answers for a variance, and estimate must then be told what to do."
     )
-    for least in range(2, _MOST_MIN_N):  # min_n also makes a cut stratum so large
-        if _chance_of_too_few(np.maximum(sizes, least), np.maximum(taken, least), rates) <= _LIKELY:
-            way_out = f"min_n={least} (--min-n {least}) would bring that under {percent(_LIKELY)}"
-            if sizes.min() < least:
-                return f"{text} {way_out}, if every stratum then has so many units."
+    for least in range(2, _MOST_MIN_N):
+        # Solved again, any stratum may fall to min_n: what one gains is saved in the others.
+        floor = np.full(len(sizes), float(least))
+        if _chance_of_too_few(floor, floor, rates) > _LIKELY:
+            continue
+        way_out = f"min_n={least} (--min-n {least}) would bring that under {percent(_LIKELY)}"
+        if not (is_small := sizes < least).any():
             return f"{text} {way_out}."
+        small = np.array(table["stratum"], object)[at_risk][is_small].tolist()
+        return (
+            f"{text} {way_out}, if every stratum then has so many units. Where one cannot grow "
+            f"(see stratum {listing(small)}), merge it with another, or obtain every answer there."
+        )
     return f"{text} Use fewer strata."
 
 
