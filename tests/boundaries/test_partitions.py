@@ -10,6 +10,7 @@ from stratopt.base.deadline import Deadline
 from stratopt.boundaries.partitions import proof, solve
 from stratopt.boundaries.partitions.problem import CellProblem, SizedGrouping
 from stratopt.boundaries.partitions.search import search_groups
+from stratopt.boundaries.partitions.subsets import subsets_of
 from stratopt_kernels.partition_moves import Blocks, CellArrays
 from stratopt_kernels.partition_proof import price_subsets
 from stratopt_kernels.partition_search import regroup
@@ -69,7 +70,7 @@ def test_both_kernels_find_the_least_priced_partition(seed):
     groups = frame.groupby(slot[frame["cell"]])
     assert sum(priced_value(units, YS, weights) for _, units in groups) == pytest.approx(least)
 
-    subsets = proof._PartProof(problem, None, Deadline()).subsets
+    subsets = subsets_of(problem)
     priced, figures = np.array([[1, *weights, 0]]), np.empty((1, 4))
     price_subsets(subsets, priced, figures)
     assert [subsets.least[0, -1], figures[0] @ priced[0]] == pytest.approx([least, least])

@@ -112,10 +112,20 @@ def test_domains_with_limits_share_max_strata_and_are_never_crossed(frame):
         so.allocate(frame, ["region", *CELLS], max_strata=2, **options)
 
 
+def test_domains_that_share_max_strata_do_better_than_with_equal_shares(frame):
+    cvs = {"North": 0.02, "West": 0.02, "East": 0.3, "South": 0.3}
+    limits = [{"y": "area", "region": region, "cv": cv} for region, cv in cvs.items()]
+    equal = so.allocate(frame, CELLS, limits=limits, max_strata=3, within="region")
+    shared = so.allocate(frame, ["region", *CELLS], limits=limits, max_strata=12)
+    assert len(shared.table) == 12
+    assert shared.sample_size < 0.8 * equal.sample_size
+
+
 def test_a_dozen_cells_in_each_domain_are_proven(frame):
     frame = frame[frame["crop"] != "tea"].assign(size=lambda f: f["size"].clip(1, 4))
     limits = [{"y": y, "region": r, "cv": 0.15} for y in CVS for r in frame["region"].unique()]
-    for target in ({"limits": limits}, {"cv": CVS}, {"y": "harvest", "n": 90}):
+    both = {"limits": limits, "cv": {"area": 0.07}}
+    for target in ({"limits": limits}, {"cv": CVS}, both, {"y": "harvest", "n": 90}):
         design = so.allocate(frame, CELLS, max_strata=6, within="region", **target)
         assert len(design.cells) == 48
         assert "Proven optimal: no grouping of the cells" in repr(design)

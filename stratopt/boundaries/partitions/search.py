@@ -17,8 +17,8 @@ from stratopt_kernels.partition_search import Limits, regroup, squeeze
 
 from .problem import CellProblem, Grouped, SizedGrouping, by_stratum
 
-# Moves tried: for each cell, for each pair of cells where they are few, and in all. Twenty times
-# as many save under one unit in a hundred.
+# Moves tried: for each cell, for each pair of cells where they are few, and in all. More take
+# proportionally longer, and save units mainly where one block has thousands of cells.
 _MOVES_PER_CELL, _MOVES_PER_PAIR, _MOST_MOVES = 40_000, 500, 2.5e8
 _PRICED_ROUNDS, _PRICED_SHARE = 16, 0.6  # and their share of the moves; the rest is for squeezing
 _SETTLING_ROUNDS = 3  # before the prices are good enough to move slots between blocks by
@@ -59,7 +59,7 @@ def _even_slots(problem: CellProblem, slots: Ints) -> Ints:
         spare = (problem.max_strata - np.add.reduceat(slots, problem.first_blocks[:-1]))[family]
         if not (is_open := (slots < counts) & (spare > 0)).any():
             return slots
-        before = np.cumsum(is_open) - is_open
+        before: Ints = np.cumsum(is_open) - is_open
         rank = before - before[problem.first_blocks[family]]
         takers = np.bincount(family[is_open], minlength=family[-1] + 1)[family]
         share, rest = np.divmod(spare, np.maximum(takers, 1))
