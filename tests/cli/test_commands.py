@@ -279,5 +279,7 @@ def test_limits_name_the_label_columns_of_a_summary(run, tmp_path):
         assert json.loads(run(*asked, "--limits", limits, "--json").stdout)["sample_size"] == 130
     assert "label_1" not in run(*asked, "--n", 40).stdout
     assert json.loads(run(*asked, "--n", 40, "--json").stdout)["table"][0]["region"] == "N"
+    summary.write_text(summary.read_text().replace("S,2", "s,2"))
+    assert "differ only in case" in run(*asked, "--n", 40).stderr
     limits.write_text("y,state,cv\ny,N,5%\n")
     assert "'region', 'stratum'" in run(*asked, "--limits", limits, status=2).stderr

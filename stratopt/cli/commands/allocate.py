@@ -69,6 +69,8 @@ def _from_summary(frame: Any, stratum: list[str], options: dict[str, Any]) -> "s
 
     if unfit := options.keys() & {"y", "ddof", "missing", *vars(Merging())}:
         raise InputError(f"{flag_of(min(unfit))} needs a row for each unit. Leave it out.")
+    if not len(frame):
+        raise InputError("The summary has no rows. Give a row for each stratum.")
     present = {str(name).strip().casefold() for name in frame.columns}
     columns = {name: numeric_column(frame, name) for name in _SUMMARY_COLUMNS if name in present}
     variables = [str(name)[3:] for name in frame.columns if str(name).startswith("sd_")]
@@ -93,6 +95,7 @@ def _from_summary(frame: Any, stratum: list[str], options: dict[str, Any]) -> "s
     if stratum:
         groups = group_rows(frame, stratum)
         find_missing(groups.presence(), "error")
+        notify(*groups.notices())
         if len(groups.labels) < len(frame):
             raise InputError("A summary has one row for each stratum. Remove the repeated labels.")
         sizes = {groups.labels[code]: size for code, size in zip(groups.codes, sizes, strict=True)}
