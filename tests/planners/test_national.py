@@ -119,6 +119,7 @@ def test_a_time_limit_buys_what_the_default_left(frame, monkeypatch):
     monkeypatch.setattr(one_stratifier, "_ROUND_ARCS", (50, 50))
     monkeypatch.setattr("stratopt.boundaries.several.solve.branch_and_price", lambda *_: None)
     monkeypatch.setattr(one_stratifier, "_LEAST_ARCS", 3)
+    monkeypatch.setattr(one_stratifier, "_SKETCHES", 0)
     usual = design_of(frame, "Six", strata=5)
     longer = design_of(frame, "Six", strata=5, time_limit=1000)
     assert longer.gap < usual.gap / 2

@@ -224,7 +224,8 @@ class TreeSearch:
         best, seen, bound = self.best, set(), np.inf
 
         def room() -> float:
-            return best.ceiling - priced.bound + 1e4 * LEEWAY * (best.ceiling + priced.prices.sum())
+            rounding = 1e4 * LEEWAY * (best.ceiling + float(priced.prices.sum()))
+            return best.ceiling - priced.bound + rounding
 
         least = grid.price(best.weights(priced.prices)[0])
         for count, (cuts, cost) in enumerate(grid.trees(min(least + room(), 1e300))):

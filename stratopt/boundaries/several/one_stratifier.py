@@ -9,7 +9,7 @@ for each boundary, and halves the blocks down to single cuts, which gives a boun
 design.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -46,6 +46,7 @@ _ARC_WORK = 6  # making an arc takes as long as pricing it so many times
 # domains alone more often, and more often in vain.
 _NEGLIGIBLE_PRICES = 0.02
 # The share of the gap that another round must promise to close. Less gives a higher bound, later.
+_CLOSE = 3e-4  # of the cost: a lone domain with a smaller gap is sooner left to branching
 _WORTH_A_ROUND = 0.2
 
 
@@ -225,13 +226,18 @@ class PriceRounds:
             if best.is_proven or (round_ and best.is_spent(np.inf)):
                 break
             promise = self._descend(arcs)
-            if round_ and not self._is_worth_a_round(promise.by_prices):
+            is_close = len(best.cuts) == 1 and best.bound > best.ceiling * (1 - _CLOSE)
+            if round_ and (is_close or not self._is_worth_a_round(promise.by_prices)):
                 break
         doubts = self.problem.population.doubts
         if doubts is not None and self.doubted and not best.is_proven:
             doubts.wanted[np.concatenate(self.doubted)] = True
-        if best.deadline.is_set and not is_quick and (doubts is None or not doubts.wanted.any()):
-            self._widen(promise)
+        if is_quick or (doubts is not None and doubts.wanted.any()):
+            return
+        if best.deadline.is_set:
+            self._widen(promise, _WIDER)
+        elif len(best.cuts) == 1 and promise.by_arcs > _SETTLED * best.ceiling:
+            self._widen(promise, _WIDER[:1])  # a lone domain has had fewer arcs than many share
 
     def _sketch(self) -> None:
         """Narrow descents, while they move the prices. Wide ones at poor prices drop few arcs."""
@@ -244,10 +250,10 @@ class PriceRounds:
             if self._descend(_SKETCH_ARCS).by_prices < _SETTLED * best.ceiling:
                 return
 
-    def _widen(self, promise: _Prospect) -> None:
+    def _widen(self, promise: _Prospect, factors: Sequence[int]) -> None:
         """Descend with more and more arcs, while the dropped ones account for much of the gap."""
         best = self.best
-        for times in _WIDER:
+        for times in factors:
             if best.is_proven or not self._is_worth_a_round(promise.by_arcs):
                 return
             is_widest = len(best.cuts) == 1 and times > 3 * _WIDEST  # one domain has all the arcs

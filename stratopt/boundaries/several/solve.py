@@ -32,7 +32,7 @@ from .one_stratifier import PriceRounds
 _LARGE_FRAME = 200_000  # units; beyond that, the last few of the sample are not worth seconds
 # For branching, on a usual frame and on a large one. More proves more designs, and makes the others
 # wait longer.
-_BRANCHING_WORK, _LARGE_BRANCHING_WORK = 6e8, 5e7
+_BRANCHING_WORK, _LARGE_BRANCHING_WORK = 6e8, 2e7
 _ALONE_WORK, _LARGE_ALONE_WORK = 3e9, 2e8  # for all the domains, solved one by one
 _SETUP_WORK = 2e6  # what one such search takes, however small its domain
 _CLOSABLE = 30  # sampled units; branching has no hope of closing a wider gap
