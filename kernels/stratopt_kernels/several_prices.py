@@ -16,6 +16,7 @@ _COOLING = 0.03
 # A broken limit's price is at least this share of the cost, times its excess. More brings a price
 # back from zero in fewer rounds, and may overshoot.
 _REVIVAL = 0.01
+_FADING = 1e-6  # what is left of that in the last round, so that a small price can settle
 
 
 class Terms(NamedTuple):
@@ -99,11 +100,11 @@ def _add_domain(
 
 
 @inline
-def _move_price(prices: Floats, j: int, scratch: _Scratch) -> None:
+def _move_price(prices: Floats, j: int, scratch: _Scratch, revival: float) -> None:
     """Raise limit j's price if it is broken, or else lower it, and clear its sums."""
     excess = scratch.used[j] - 1
     scratch.strides[j] = next_stride(scratch.strides[j], excess > 0)
-    least = scratch.worth[j] * (_REVIVAL * min(excess, 1.0) if excess > 0 else 1e-13)
+    least = scratch.worth[j] * (revival * min(excess, 1.0) if excess > 0 else 1e-13)
     prices[j] = min(max(prices[j] * np.exp(scratch.strides[j]), least, 1e-200), 1e100)
     scratch.used[j] = scratch.worth[j] = 0.0
 
@@ -131,8 +132,9 @@ def tune_prices(
             first, last = designs.starts[d], designs.starts[d + 1]
             _add_domain(terms, designs, d, first, last, prices, cooled, values, scratch)
         if turn < rounds:
+            revival = _REVIVAL * _FADING ** (turn / rounds)
             for j in range(count):
-                _move_price(prices, j, scratch)
+                _move_price(prices, j, scratch, revival)
 
 
 @kernel
@@ -157,7 +159,7 @@ def value_alone(
                 for j in limits:
                     if is_local[j] and worth[j] > 0:  # a limit on a blend is listed several times
                         value -= trial[j]
-                        _move_price(trial, j, scratch)
+                        _move_price(trial, j, scratch, _REVIVAL)
                 highest = max(highest, value)
             values[i] = highest
 

@@ -32,10 +32,10 @@ from .one_stratifier import PriceRounds
 _LARGE_FRAME = 200_000  # units; beyond that, the last few of the sample are not worth seconds
 # For branching, on a usual frame and on a large one. More proves more designs, and makes the others
 # wait longer.
-_BRANCHING_WORK, _LARGE_BRANCHING_WORK = 6e8, 2e7
+_BRANCHING_WORK, _LARGE_BRANCHING_WORK = 6e8, 1e8
 _ALONE_WORK, _LARGE_ALONE_WORK = 3e9, 2e8  # for all the domains, solved one by one
 _SETUP_WORK = 2e6  # what one such search takes, however small its domain
-_CLOSABLE = 30  # sampled units; branching has no hope of closing a wider gap
+_CLOSABLE, _LARGE_CLOSABLE = 30, 4  # sampled units; branching has no hope of closing a wider gap
 # An exact allocation is tried up to so many strata, and where rounding makes this share of the gap.
 # It may save a few units, and is far slower than the usual one.
 _EXACT_STRATA, _WORTH_EXACTNESS = 3000, 0.2
@@ -119,7 +119,8 @@ def search_one_stratifier(best: Incumbent, is_quick: bool = False, cutoff: float
         solve_domains_alone(best, search_one_stratifier)
     if best.is_proven or (count > 1 and demands.is_local.all()):
         return
-    if not (best.fits_programme and (best.deadline.is_set or best.gap_in_units <= _CLOSABLE)):
+    closable = _LARGE_CLOSABLE if _is_large(problem) else _CLOSABLE
+    if not (best.fits_programme and (best.deadline.is_set or best.gap_in_units <= closable)):
         best.is_cut_short = True
         return
     most_work = _LARGE_BRANCHING_WORK if _is_large(problem) else _BRANCHING_WORK
