@@ -128,7 +128,8 @@ class TreeSearch:
             single,
             best.demands,
         )
-        search_one_stratifier(found, is_quick, cutoff=best.value)
+        # On lines that miss some cuts a proof would prove nothing, so none is looked for.
+        search_one_stratifier(found, is_quick, best.value if problem.has_every_cut.all() else 0.0)
         trees = problem.latest.copy()
         trees[domains] = problem.chains(axis, found.cuts)[domains]
         if len(domains) == len(trees):
