@@ -72,7 +72,8 @@ def test_the_contributing_guide_names_every_package_and_only_real_files():
     for package in (ROOT / "stratopt").glob("*/__init__.py"):
         assert f"`{package.parent.name}/`" in guide
     for name in re.findall(r"`([\w/]+\.(?:pyi?|json))`", guide):
-        assert any((base / name).exists() for base in (ROOT, ROOT / "stratopt")), name
+        bases = ROOT, ROOT / "stratopt", ROOT / "kernels/stratopt_kernels"
+        assert any((base / name).exists() for base in bases), name
 
 
 @pytest.mark.parametrize("verb", [command.callback.__name__ for command in app.registered_commands])
