@@ -1,6 +1,7 @@
 """The national jobs on a small census: their limits, threads, pieces, deadlines and Ctrl-C."""
 
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -97,6 +98,15 @@ def test_with_no_time_at_all_there_is_a_design_and_a_true_bound(frame, job):
     assert (hurried.lower_bound or 0) <= best.objective * (1 + 1e-12)
 
 
+@pytest.fixture
+def keyboard():
+    """A process that was started in the background ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("keyboard")
 @pytest.mark.parametrize("job", JOBS)
 def test_ctrl_c_in_a_search_leaves_no_thread(frame, job, monkeypatch):
     remaining, is_pressed = deadline.Deadline.remaining, threading.Event()
