@@ -24,6 +24,7 @@ class Incumbent:
 
     def __init__(self, problem: Problem, demands: Demands) -> None:
         self.problem, self.demands = problem, demands
+        self.most_work = np.inf  # by which branching ends, unless there is a time limit
         self.cutoff = np.inf  # only designs with a lower value are looked for
         self.deadline, self.terms = problem.settings.deadline, demands.terms(len(problem.domains))
         costs = problem.stages["cost"][problem.is_stratum]

@@ -206,12 +206,9 @@ class PriceRounds:
             return np.where(is_zero, 0.0, (1 + LEEWAY) / scales)
 
     def leaves_domains_apart(self) -> bool:
-        """Whether the shared limits matter so little that solving each domain alone may do."""
+        """Whether the shared limits are worth so little that each domain's own may settle it."""
         best = self.best
-        shared = best.prices[~best.demands.is_local].sum()
-        return bool(
-            shared <= _NEGLIGIBLE_PRICES * best.value or best.gap_in_units <= 2 * len(best.cuts)
-        )
+        return bool(best.prices[~best.demands.is_local].sum() <= _NEGLIGIBLE_PRICES * best.value)
 
     def run(self, is_quick: bool) -> None:
         """Improve the incumbent and its bound. If `is_quick`, there is only one descent."""

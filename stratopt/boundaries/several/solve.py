@@ -65,6 +65,7 @@ def solve_domains_alone(best: Incumbent, search: Callable[[Incumbent], object]) 
             return
         tell("Solving each domain", d / len(problem.domains))
         found = Incumbent(problem.sliced(d, d + 1), demands.alone(d))
+        found.most_work = most_work / 4  # so that one domain cannot take it all
         found.offer(best.cuts[d : d + 1])
         search(found)
         if found.value == np.inf:
@@ -115,7 +116,8 @@ def search_one_stratifier(best: Incumbent, is_quick: bool = False, cutoff: float
     if is_quick or best.is_proven or awaits_buckets:
         return
     is_near = best.deadline.is_set or best.gap_in_units <= _CLOSABLE * count
-    if is_near and rounds.leaves_domains_apart():
+    is_rounding = best.gap_in_units <= 2 * count and not _is_large(problem)  # of each domain's cost
+    if is_near and (is_rounding or rounds.leaves_domains_apart()):
         solve_domains_alone(best, search_one_stratifier)
     if best.is_proven or (count > 1 and demands.is_local.all()):
         return
@@ -124,7 +126,7 @@ def search_one_stratifier(best: Incumbent, is_quick: bool = False, cutoff: float
         best.is_cut_short = True
         return
     most_work = _LARGE_BRANCHING_WORK if _is_large(problem) else _BRANCHING_WORK
-    branch_and_price(best, rounds.mass, best.work + most_work)
+    branch_and_price(best, rounds.mass, min(best.work + most_work, best.most_work))
 
 
 def prove_allocation(best: Incumbent) -> None:
