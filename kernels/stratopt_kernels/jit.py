@@ -81,7 +81,8 @@ def reduction(function: F) -> F:
 def allocating(function: F) -> F:
     """As `step`, for a part that creates arrays.
 
-    A record does not keep its array alive, so read one only while the array is still to be used.
+    A record does not keep its array alive, so use one only while the array is still to be used, as
+    in a loop. Where `items[0].units = 0` is the last use of `items`, it writes to freed memory.
     """
     return cast(F, numba.njit(**{**_INNER, "_nrt": True})(function))
 

@@ -173,7 +173,6 @@ def fill_spreads(table: CellTable, stages: Records, graph: SeveralGraph, out: Fl
                 stage = stages[d, blocks[left].boundary]
                 squares = core.squares * stage.survival * stage.survival
                 spreads[a] = squares * divisor_factor(stage, core.units) + noise_of(stage, core)
-    strides[0].units = 0  # keeps the array alive until here
 
 
 @kernel

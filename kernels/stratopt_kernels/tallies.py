@@ -170,4 +170,3 @@ def join_ties(
             _tally_run(tally, values[start:stop], values[:0], weights[start:stop])
             _fill_bucket(tally, ties[link[row]])
             out[row] = tally.low
-    scratch[0].units = 0  # keeps the array alive until here
