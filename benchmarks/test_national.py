@@ -78,7 +78,10 @@ def test_job(figure, frame, job):
 
 def test_ten_times_the_rows(figure, frame):
     small = census(FARMS // 10)
-    growth = {job: timed(frame, job)[1] / timed(small, job)[1] for job in JOBS}
+    growth = {}
+    for job in JOBS:
+        rounds = 5 if TARGETS[job] <= 4 else 1  # a short time is a noisy one
+        growth[job] = timed(frame, job, rounds)[1] / timed(small, job, rounds)[1]
     job = max(growth, key=growth.get)
     figure("Ten times the rows, from 500,000", growth[job], "times the time", 10, detail=job)
 
