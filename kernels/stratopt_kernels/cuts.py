@@ -5,7 +5,8 @@ from .segments import Rows, units_before
 
 
 @step
-def _first_at_least(values: Floats, wanted: float, lo: int, hi: int) -> int:
+def first_reaching(values: Floats, wanted: float, lo: int, hi: int) -> int:
+    """The first place from `lo` at which the rising values reach `wanted`; else `hi`."""
     while lo < hi:
         middle = (lo + hi) >> 1
         if values[middle] < wanted:
@@ -31,7 +32,7 @@ def cut_at_or_before(key: Floats, position: int) -> int:
     """Move a cut that lies inside a run of equal keys back to the run's start."""
     if position <= 0 or position >= len(key) or key[position - 1] != key[position]:
         return position
-    return _first_at_least(key, key[position], plain_int(0), position)
+    return first_reaching(key, key[position], plain_int(0), position)
 
 
 @step

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .costs import TAKE_ALL, divisor_factor, noise_of
-from .cuts import balanced_row, cut_at_or_after, cut_at_or_before, is_large_enough
+from .cuts import balanced_row, cut_at_or_after, cut_at_or_before, first_reaching, is_large_enough
 from .graph import can_split, is_open
 from .jit import Floats, Ints, Record, Records, inline, kernel, step
 from .records import record_type
@@ -74,13 +74,7 @@ def _middle_row(rows: Rows, mass: Floats, block: Record) -> int:
     half, lo, hi = (before + mass[block.hi - 1]) / 2, block.lo, block.hi - 1
     if not before < half:
         return int((lo + hi) >> 1)
-    while lo < hi:
-        middle = (lo + hi) >> 1
-        if mass[middle] < half:
-            lo = middle + 1
-        else:
-            hi = middle
-    return int(lo)
+    return int(first_reaching(mass, half, lo, hi))
 
 
 @step
