@@ -35,19 +35,19 @@ _ROUND_ARCS = 1e5, 1.5e6, 1.5e6, 1.5e6
 _LEAST_ARCS, _MOST_ARCS = 30, 2.5e5  # for each stratum of a domain; and for a domain, to fit memory
 _WIDER = 3, 9, 27, 81  # times the arcs of a round, in the further ones that a time limit allows
 _WIDEST = 6  # times _MOST_ARCS in those: about 600 MB for each thread
-# The share of those arcs that still look for a design once a domain's bound is settled. More finds
-# better cuts, and takes longer.
-# Before those come so many rounds of so many arcs, until new prices promise this share of the cost.
+# The share of a round's arcs that still look for a design once a domain's bound is settled. More
+# finds better cuts, and takes longer.
+_BEAM = 0.05
+# First come so many sketches of so many arcs, until new prices promise only this share of the cost.
 # With more than a few domains, the first round is as narrow in each.
 _SKETCHES, _SKETCH_ARCS, _SETTLED, _FEW_DOMAINS = 5, 3e3, 2e-3, 8
-_BEAM = 0.05
 _ARC_WORK = 6  # making an arc takes as long as pricing it so many times
 # Shared limits whose prices add up to less than this share of the cost may not bind. More tries the
 # domains alone more often, and more often in vain.
 _NEGLIGIBLE_PRICES = 0.02
 # The share of the gap that another round must promise to close. Less gives a higher bound, later.
-_CLOSE = 3e-4  # of the cost: a lone domain with a smaller gap is sooner left to branching
 _WORTH_A_ROUND = 0.2
+_CLOSE = 3e-4  # of the cost: a lone domain with a smaller gap is sooner left to branching
 
 
 class Descent(NamedTuple):
