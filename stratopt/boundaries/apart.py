@@ -17,7 +17,6 @@ from stratopt.frames.labels import label_text
 from stratopt.requests.goal import Limit
 from stratopt.requests.settings import Settings
 from stratopt_kernels.allocation import BUDGET, VARIANCE
-from stratopt_kernels.costs import TAKE_ALL
 
 from .classical.solve import solve_by_rule
 from .domain import Domain, DomainAnswer
@@ -129,7 +128,7 @@ def solve_at_once(problem: Problem, targets: Sequence[Limit | None]) -> dict[int
     else:
         goal = BUDGET
         limits = np.array([0.0 if t is None else t.value - t.overhead for t in targets])
-        is_plain &= ((stages["kind"] == TAKE_ALL) & (stages["is_cut"] > 0)).sum(axis=1) < 2
+        is_plain &= problem.take_all_counts < 2
     domains = np.flatnonzero(is_plain)
     searches = Searches(problem, domains, goal, limits[domains], by_count=first.name == "n")
     cuts, units, *figures = searches.run(_AT_ONCE_WORK)

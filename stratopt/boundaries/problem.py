@@ -200,6 +200,12 @@ class Problem:
         """Each domain's cuts, as rows of the whole table."""
         return np.asarray(cuts + self.table.starts[MAIN:-1:PARTS, None])
 
+    @property
+    def take_all_counts(self) -> Ints:
+        """How many of each domain's strata are cut, and yet must be taken whole."""
+        is_forced = (self.stages["kind"] == TAKE_ALL) & (self.stages["is_cut"] > 0)
+        return np.asarray(is_forced.sum(axis=1))
+
     @cached_property
     def is_stratum(self) -> Mask:
         """Which places in the padded arrays hold a stratum."""

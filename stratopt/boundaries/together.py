@@ -13,7 +13,6 @@ from stratopt.base.errors import InfeasibleError
 from stratopt.base.formatting import counted
 from stratopt.base.progress import tell
 from stratopt.requests.goal import Limit
-from stratopt_kernels.costs import TAKE_ALL
 from stratopt_kernels.incumbent import LEEWAY
 
 from .apart import (
@@ -27,19 +26,13 @@ from .apart import (
 from .domain import Domain, DomainAnswer
 from .exact.kernel_call import Solutions
 from .exact.sharing import Floors, share_sample
-from .exact.solve import cheapest_design
+from .exact.solve import cheapest_cuts
 from .problem import Answer, Problem, strata_of
 
 
 def _floors(problem: Problem, target: Limit, domain_targets: Sequence[Limit | None]) -> Floors:
     """Each domain's cheapest design that meets its own target."""
-    stages = problem.stages
-    answers, cuts = solve_apart(problem, domain_targets), problem.latest.copy()
-    for d in np.flatnonzero(
-        ((stages["kind"] == TAKE_ALL) & (stages["is_cut"] > 0)).sum(1) > 1
-    ).tolist():
-        cheapest = cheapest_design(Domain(problem, d, target), by_count=False)[0]
-        cuts[d, : len(cheapest)] = cheapest
+    answers, cuts = solve_apart(problem, domain_targets), cheapest_cuts(problem, target)
     for d, answer in answers.items():
         cuts[d, : len(answer.cuts)] = answer.cuts
     strata = strata_of(problem.stages, problem.moments(cuts)[0], 0.0)

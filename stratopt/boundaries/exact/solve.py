@@ -11,6 +11,7 @@ from stratopt.base.formatting import counted
 from stratopt.base.limits import MAX_DENSE_CUTS, TOLERANCE
 from stratopt.base.progress import tell
 from stratopt.boundaries.domain import Domain
+from stratopt.boundaries.problem import Problem
 from stratopt.requests.goal import Limit
 from stratopt_kernels import dense, prefix_moments
 from stratopt_kernels.allocation import BUDGET, PRICED, VARIANCE
@@ -53,6 +54,15 @@ def cheapest_design(domain: Domain, by_count: bool) -> tuple[Ints, float]:
         least = domain.strata_at(domain.latest).least[: len(stages)]
     cost = least.sum() if by_count else stages["cost"] @ least
     return domain.latest, float(cost) + domain.aside_totals(by_count)[0]
+
+
+def cheapest_cuts(problem: Problem, target: Limit) -> Ints:
+    """Each domain's cuts that are surest to be affordable."""
+    cuts = problem.latest.copy()
+    for d in np.flatnonzero(problem.take_all_counts > 1).tolist():
+        cheapest = cheapest_design(Domain(problem, d, target), by_count=False)[0]
+        cuts[d, : len(cheapest)] = cheapest
+    return cuts
 
 
 def affordable_start(domain: Domain, target: Limit) -> Ints:

@@ -18,10 +18,9 @@ from stratopt.allocation.several_cvs import Sized
 from stratopt.base.progress import tell
 from stratopt.boundaries.apart import find_cuts, joined_answer, naming_domain
 from stratopt.boundaries.domain import Domain
-from stratopt.boundaries.exact.solve import cheapest_design
+from stratopt.boundaries.exact.solve import cheapest_cuts
 from stratopt.boundaries.problem import Answer, Problem
 from stratopt.requests.goal import Limit
-from stratopt_kernels.costs import TAKE_ALL
 from stratopt_kernels.incumbent import LEEWAY
 
 from .branching import branch_and_price
@@ -86,17 +85,6 @@ def solve_domains_alone(best: Incumbent, search: Callable[[Incumbent], object]) 
     best.raise_bound(floor)
 
 
-def _cheapest_cuts(problem: Problem, demands: Demands) -> np.ndarray:
-    """Valid cuts to start from. With something to spend, those surest to be affordable."""
-    cuts, stages = problem.latest.copy(), problem.stages
-    if demands.spend is not None:
-        take_all_counts = ((stages["kind"] == TAKE_ALL) & (stages["is_cut"] > 0)).sum(axis=1)
-        for d in np.flatnonzero(take_all_counts > 1).tolist():
-            cheapest = cheapest_design(Domain(problem, d, demands.spend), by_count=False)[0]
-            cuts[d, : len(cheapest)] = cheapest
-    return cuts
-
-
 def search_one_stratifier(best: Incumbent, is_quick: bool = False, cutoff: float = np.inf) -> None:
     """Improve `best` and its bound. If `is_quick`, only a good design is wanted.
 
@@ -104,7 +92,8 @@ def search_one_stratifier(best: Incumbent, is_quick: bool = False, cutoff: float
     """
     problem, demands = best.problem, best.demands
     if best.value == np.inf:
-        best.offer(_cheapest_cuts(problem, demands))
+        spend = demands.spend
+        best.offer(problem.latest.copy() if spend is None else cheapest_cuts(problem, spend))
     if best.ceiling <= 0 or (best.value == np.inf and demands.spend is not None):
         best.raise_bound(np.inf)  # no design can be better, or not even the cheapest is affordable
         return
